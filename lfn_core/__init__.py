@@ -1,0 +1,35 @@
+"""Lagrangian flow networks: how a two-dimensional flow stirs what it carries."""
+
+from lfn_core.advection.ftle import ftle
+from lfn_core.advection.particles import advect, stroboscopic_map
+from lfn_core.comparison.roc import roc
+from lfn_core.comparison.uncertainty import symmetric_uncertainty
+from lfn_core.errors import InputError, ResultWarning, UndefinedError
+from lfn_core.flows import DoubleGyre, DrivenVortex
+from lfn_core.measures.closeness import closeness
+from lfn_core.measures.degree import degree
+from lfn_core.measures.eigenvector import eigenvector_centrality
+from lfn_core.network.dye import push_forward
+from lfn_core.network.network import FlowNetwork
+from lfn_core.network.ulam import flow_network
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "DoubleGyre",
+    "DrivenVortex",
+    "FlowNetwork",
+    "InputError",
+    "ResultWarning",
+    "UndefinedError",
+    "advect",
+    "closeness",
+    "degree",
+    "eigenvector_centrality",
+    "flow_network",
+    "ftle",
+    "push_forward",
+    "roc",
+    "stroboscopic_map",
+    "symmetric_uncertainty",
+]

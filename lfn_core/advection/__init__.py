@@ -1,0 +1,1 @@
+"""Moving particles: the flow map, the FTLE and the stroboscopic map."""

@@ -1,0 +1,92 @@
+"""The flow map, as a chain of short legs that are each looked up in a table or integrated."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lfn_core.advection.block import BLOCK, Block, new_blocks
+from lfn_core.advection.runge_kutta import Velocity, integrate
+from lfn_core.advection.splines import Axis, look_up
+from lfn_core.checks import Floats
+from lfn_core.kernels import helper, kernel
+from lfn_core.lanes import WIDTH, Lanes, at_least, at_most, floor, load, store
+
+
+class Legs(NamedTuple):
+    """An interval of time in `total` legs, of which only a few are distinct.
+
+    The first `repeated` legs go round the first `cycle` distinct ones. One more leg, if there is
+    one, is the last distinct one: the short remainder.
+    """
+
+    starts: Floats
+    durations: Floats
+    total: int
+    repeated: int
+    cycle: int
+
+
+class FlowMap(NamedTuple):
+    """All that kernels need to move particles. With no tables, a leg takes `steps` steps."""
+
+    velocity: Velocity
+    legs: Legs
+    steps: int
+    x: Axis
+    y: Axis
+    tables: Floats
+
+
+@helper
+def carry_leg(flow_map: FlowMap, leg: int, block: Block, count: int) -> None:
+    """Move the block's first `count` particles along one leg, without wrapping them."""
+    legs = flow_map.legs
+    distinct = leg % legs.cycle if leg < legs.repeated else legs.cycle
+    if len(flow_map.tables):
+        look_up(flow_map.tables[distinct], flow_map.x, flow_map.y, block, count)
+    else:
+        start, duration = legs.starts[distinct], legs.durations[distinct]
+        integrate(flow_map.velocity, start, duration, flow_map.steps, block, count)
+
+
+@helper
+def _inside(axis: Axis, position: Lanes) -> Lanes:
+    if axis.periodic:
+        position -= floor((position - axis.start) * (1 / axis.length)) * axis.length
+    return at_most(at_least(position, axis.start), axis.start + axis.length)
+
+
+@helper
+def settle(flow_map: FlowMap, block: Block, count: int) -> None:
+    """Wrap particles round periodic sides, and put back those that rounding took past a wall."""
+    for i in range(0, count, WIDTH):
+        store(block.x, i, _inside(flow_map.x, load(block.x, i)))
+        store(block.y, i, _inside(flow_map.y, load(block.y, i)))
+
+
+@kernel
+def carry(flow_map: FlowMap, block: Block, count: int) -> None:
+    """Move the block's first `count` particles along all the legs, and into the domain."""
+    for leg in range(flow_map.legs.total):
+        carry_leg(flow_map, leg, block, count)
+    settle(flow_map, block, count)
+
+
+@kernel
+def _iterate(flow_map: FlowMap, points: Floats, images: Floats, blocks: np.ndarray) -> None:
+    block = blocks[0]
+    for first in range(0, len(points), BLOCK):
+        count = min(BLOCK, len(points) - first)
+        for i in range(count):
+            block.x[i], block.y[i] = points[first + i, 0], points[first + i, 1]
+        for turn in range(len(images)):
+            carry(flow_map, block, count)
+            for i in range(count):
+                images[turn, first + i, 0], images[turn, first + i, 1] = block.x[i], block.y[i]
+
+
+def iterate(flow_map: FlowMap, points: Floats, times: int = 1) -> Floats:
+    """The first `times` images of `(n, 2)` points under the map, as `(times, n, 2)`."""
+    images = np.empty((times, *points.shape))
+    _iterate(flow_map, points, images, new_blocks())
+    return images

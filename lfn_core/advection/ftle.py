@@ -1,0 +1,129 @@
+"""The finite-time Lyapunov exponent."""
+
+import math
+
+import numpy as np
+
+from lfn_core import checks
+from lfn_core.advection.block import BLOCK, Block, new_blocks
+from lfn_core.advection.flow_map import FlowMap, carry_leg, settle
+from lfn_core.advection.planning import plan_flow_map
+from lfn_core.checks import Floats
+from lfn_core.flows.flow import Flow, checked_flow
+from lfn_core.grid import Boxes, Grid
+from lfn_core.kernels import helper, kernel
+from lfn_core.lanes import WIDTH, load, sqrt, store
+from lfn_core.threads import Progress, map_in_threads, per_thread, reporter, spans
+
+# A block holds this many points, then their companions to the right, then those above.
+_POINTS = BLOCK // 3
+# The companions' distance, as a share of the domain: near the square root of the rounding error.
+_NUDGE = 1e-8
+_LEGS_BETWEEN_RESCALINGS = 32
+_LEGS_A_CHUNK = 300_000
+
+
+def ftle(
+    flow: Flow,
+    boxes: Boxes = 200,
+    tau: float = 2.0,
+    *,
+    t0: float = 0.0,
+    samples: int = 3,
+    progress: Progress | None = None,
+) -> Floats:
+    """The FTLE from `t0` to `t0 + tau`, as `(ny, nx)`. A negative `tau` gives the backward FTLE.
+
+    It is ln Λ / (2 |tau|), where Λ is the larger eigenvalue of JᵀJ and J is the Jacobian of the
+    flow map. A box's value is the mean over the centres of its `samples`×`samples` sub-boxes.
+
+    >>> ftle(DrivenVortex(), boxes=(40, 20), tau=2).shape
+    (20, 40)
+    """
+    grid = Grid.over(checked_flow(flow).domain, boxes)
+    tau, t0 = checks.nonzero("tau", tau), checks.number("t0", t0)
+    samples = checks.whole("samples", samples, 1, 100)
+    fine = Grid(grid.domain, grid.nx * samples, grid.ny * samples)
+    flow_map = plan_flow_map(flow, t0, tau, 3 * fine.size, progress)
+    x, y, blocks = fine.x, fine.y, per_thread(new_blocks)
+    total = np.zeros(grid.size)
+
+    def stretch(span: slice) -> None:
+        _add_stretching(flow_map, x, y, samples, span.start, total[span], blocks())
+
+    size = max(_POINTS, _LEGS_A_CHUNK // (3 * samples**2 * flow_map.legs.total))
+    map_in_threads(stretch, spans(grid.size, size), reporter(progress, "Computing the FTLE"))
+    return total.reshape(grid.shape) / (samples**2 * abs(tau))
+
+
+@kernel
+def _add_stretching(
+    flow_map: FlowMap,
+    x: Floats,
+    y: Floats,
+    samples: int,
+    first_box: int,
+    total: Floats,
+    blocks: np.ndarray,
+) -> None:
+    """Add the log of the stretching at each of a box's sample points to the box's total."""
+    block, nx, per_box = blocks[0], len(x) // samples, samples * samples
+    points = len(total) * per_box
+    nudge = 2.0 ** np.floor(math.log2(_NUDGE * max(flow_map.x.length, flow_map.y.length)))
+    for first in range(0, points, _POINTS):
+        for i in range(_POINTS):
+            box, sample = divmod(min(first + i, points - 1), per_box)
+            row, column = divmod(first_box + box, nx)
+            block.x[i] = x[column * samples + sample % samples]
+            block.y[i] = y[row * samples + sample // samples]
+            for entry in range(4):
+                block.jacobian[entry, i] = 1.0 if entry in (0, 3) else 0.0
+            block.log_scale[i] = 0.0
+        for leg in range(flow_map.legs.total):
+            _chain_leg(flow_map, leg, nudge, block)
+            if (leg + 1) % _LEGS_BETWEEN_RESCALINGS == 0 or leg + 1 == flow_map.legs.total:
+                _rescale(block)
+        for i in range(min(_POINTS, points - first)):
+            total[(first + i) // per_box] += block.log_scale[i]
+
+
+@helper
+def _chain_leg(flow_map: FlowMap, leg: int, nudge: float, block: Block) -> None:
+    """Multiply the Jacobian by that of one leg.
+
+    The companions start afresh on each leg, so they never separate far enough to saturate.
+    """
+    x, y, jacobian = block.x, block.y, block.jacobian
+    for i in range(0, _POINTS, WIDTH):
+        # Rounded so that adding the nudge is exact: a flow at rest has an FTLE of exactly 0.
+        x0, y0 = (load(x, i) + nudge) - nudge, (load(y, i) + nudge) - nudge
+        for group in range(3):
+            store(x, group * _POINTS + i, x0 + nudge * (group == 1))
+            store(y, group * _POINTS + i, y0 + nudge * (group == 2))
+    carry_leg(flow_map, leg, block, BLOCK)
+    for i in range(0, _POINTS, WIDTH):
+        right, above, scale = _POINTS + i, 2 * _POINTS + i, 1 / nudge
+        xx, xy = (load(x, right) - load(x, i)) * scale, (load(x, above) - load(x, i)) * scale
+        yx, yy = (load(y, right) - load(y, i)) * scale, (load(y, above) - load(y, i)) * scale
+        for column in range(2):
+            top, bottom = column * _POINTS + i, (2 + column) * _POINTS + i
+            along_x, along_y = load(jacobian, top), load(jacobian, bottom)
+            store(jacobian, top, xx * along_x + xy * along_y)
+            store(jacobian, bottom, yx * along_x + yy * along_y)
+    settle(flow_map, block, _POINTS)
+
+
+@helper
+def _rescale(block: Block) -> None:
+    """Move the Jacobian's larger singular value into `log_scale`, so that nothing overflows."""
+    jacobian = block.jacobian
+    for i in range(0, _POINTS, WIDTH):
+        a, b = load(jacobian, i), load(jacobian, _POINTS + i)
+        c, d = load(jacobian, 2 * _POINTS + i), load(jacobian, 3 * _POINTS + i)
+        turning = sqrt((a + d) * (a + d) + (b - c) * (b - c))
+        norm = 0.5 * (turning + sqrt((a - d) * (a - d) + (b + c) * (b + c)))
+        store(block.norm, i, norm)
+        for entry in range(i, 4 * _POINTS, _POINTS):
+            store(jacobian, entry, load(jacobian, entry) * (1 / norm))
+    for i in range(_POINTS):
+        block.log_scale[i] += math.log(block.norm[i])

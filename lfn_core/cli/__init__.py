@@ -1,0 +1,84 @@
+"""The `lfn` command."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import NoReturn
+
+from lfn_core import __version__
+from lfn_core.errors import InputError
+from lfn_core.flows import FLOWS, DrivenVortex
+from lfn_core.study.settings import OPTIONS
+
+_BAD_INPUT, _INTERRUPTED = 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See {self.prog} --help.")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit code. Bad input is one line, never a traceback."""
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="replace")  # not every console has τ
+    try:
+        parsed = _parser().parse_args(arguments)
+        # Imported late: each command needs large libraries that the others do not.
+        import_module(f"lfn_core.cli.{parsed.command}").main(parsed)
+    except InputError as error:
+        print("lfn:", *str(error).splitlines(), file=sys.stderr)
+        return _BAD_INPUT
+    except MemoryError:
+        print("lfn: out of memory. Lower --boxes or --tau.", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("lfn: interrupted.", file=sys.stderr)
+        return _INTERRUPTED
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    about = "Lagrangian flow networks, beside the finite-time Lyapunov exponent."
+    parser = _Parser(prog="lfn", description=about, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"lfn {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        # No abbreviations: a flag added later would break the scripts that used them.
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    serve = command("serve", "Serve the dashboard.")
+    serve.add_argument("--host", default="127.0.0.1", help="Default: %(default)s.")
+    serve.add_argument("--port", default=8050, type=int, help="Default: %(default)s.")
+
+    run = command("run", "Compute every field for one setting, into a NetCDF file.")
+    run.add_argument("--out", required=True, type=Path, metavar="FILE", help="The file to write.")
+    run.add_argument(
+        "--flow", default=DrivenVortex.name, choices=FLOWS, help="Default: %(default)s."
+    )
+    run.add_argument(
+        "--set",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="NAME=VALUE",
+        help="Parameters of the flow, such as epsilon=0.2.",
+    )
+    for option in OPTIONS.values():
+        words = dict.fromkeys(option.write(value) for value in option.words.values())
+        run.add_argument(
+            f"--{option.name}",
+            default=option.write(option.default),
+            metavar="|".join(["NUMBER", *words]),
+            help=f"{option.meaning} Default: %(default)s.",
+        )
+
+    paper = command("paper", "Redraw the paper's figures and test its claims, in one HTML file.")
+    paper.add_argument(
+        "--out", required=True, type=Path, metavar="FOLDER", help="Where to write report.html."
+    )
+    return parser

@@ -1,0 +1,48 @@
+"""`lfn serve`: the dashboard, under a server that runs on every system."""
+
+import argparse
+import logging
+import runpy
+import socket
+import sys
+from pathlib import Path
+from typing import Any
+
+import waitress
+
+from lfn_core import checks
+from lfn_core.errors import InputError
+
+# A waiting page holds a thread, but an idle one.
+_THREADS = 32
+
+
+def main(arguments: argparse.Namespace) -> None:
+    port = checks.whole("--port", arguments.port, 0, 65535)
+    folder = _dashboard_folder()
+    sys.path.insert(0, str(folder))
+    serve(runpy.run_path(str(folder / "app.py"), run_name="app")["server"], arguments.host, port)
+
+
+def serve(application: Any, host: str = "127.0.0.1", port: int = 8050) -> None:
+    """Serve a WSGI application until interrupted. Port 0 takes any that is free."""
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        listener = socket.create_server((host, port), family=family)
+    except (OSError, TypeError) as error:
+        raise InputError(
+            f"Cannot listen on {host}:{port}: {getattr(error, 'strerror', error)}. "
+            "Choose another --host or --port."
+        ) from None
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+    server = waitress.create_server(application, sockets=[listener], threads=_THREADS)
+    name = f"[{host}]" if ":" in host else host
+    print(f"Flow Network Explorer is at http://{name}:{listener.getsockname()[1]}/", flush=True)
+    server.run()
+
+
+def _dashboard_folder() -> Path:
+    """Beside this package: the wheel's private folder, or else the checkout itself."""
+    beside = Path(__file__).parents[2]
+    private = beside / "_lfn_dashboard"
+    return private if private.is_dir() else beside

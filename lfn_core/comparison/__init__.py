@@ -1,0 +1,1 @@
+"""How well one field tells of another."""

@@ -1,0 +1,49 @@
+"""Two counter-rotating gyres, with a dividing line that swings."""
+
+import math
+from dataclasses import dataclass
+
+from lfn_core.checks import Floats
+from lfn_core.flows.flow import Flow, parameter
+from lfn_core.flows.trigonometry import sin_cos
+from lfn_core.grid import Domain
+from lfn_core.lanes import WIDTH, load, store
+
+
+@dataclass(frozen=True)
+class DoubleGyre(Flow):
+    """ψ = −A sin(πf) sin πy, with f = ε sin(ωt) x² + (1 − 2ε sin ωt) x.
+
+    The domain is [0, 2]×[0, 1], with walls all round, and the period is 2π/ω.
+    """
+
+    A: float = parameter(0.1, -2, 2, 0.01, "A", "Speed", "How fast the gyres turn.")
+    epsilon: float = parameter(0.25, 0, 1, 0.01, "ε", "Driving", "How far the divide swings.")
+    omega: float = parameter(0.2 * math.pi, 0, 20, 0.01, "ω", "Frequency", "How fast it swings.")
+
+    name = "double-gyre"
+    title = "Double gyre"
+    formula = "ψ = −A sin(πf) sin πy, f = ε sin(ωt) x² + (1 − 2ε sin ωt) x"
+    domain = Domain(x=(0.0, 2.0), y=(0.0, 1.0))
+    orbit_lines = (0.5, 1.5)
+
+    @property
+    def period(self) -> float | None:
+        return 2 * math.pi / self.omega if self.omega else None
+
+    @property
+    def steady(self) -> bool:
+        return 0 in (self.A, self.epsilon, self.omega)
+
+    @staticmethod
+    def block_velocity(
+        x: Floats, y: Floats, t: float, parameters: Floats, u: Floats, v: Floats, count: int
+    ) -> None:
+        speed = math.pi * parameters[0]
+        swing = parameters[1] * math.sin(parameters[2] * t)
+        for i in range(0, count, WIDTH):
+            across = load(x, i)
+            sin_f, cos_f = sin_cos(math.pi * across * (swing * (across - 2) + 1))
+            sin_y, cos_y = sin_cos(math.pi * load(y, i))
+            store(u, i, -speed * sin_f * cos_y)
+            store(v, i, speed * cos_f * sin_y * (2 * swing * (across - 1) + 1))

@@ -1,0 +1,1 @@
+"""Measures of a network, one a file. Each gives a field of shape `(ny, nx)`."""

@@ -1,0 +1,40 @@
+"""How few steps it takes to get from a box to all the others, or to it from them."""
+
+from lfn_core import checks
+from lfn_core.checks import Floats
+from lfn_core.errors import UndefinedError
+from lfn_core.measures.direction import Direction, checked_direction
+from lfn_core.measures.search import Reach, search
+from lfn_core.network.network import FlowNetwork, checked_network
+from lfn_core.threads import Progress
+
+
+def closeness(
+    network: FlowNetwork,
+    direction: Direction = "out",
+    cutoff: int | None = None,
+    *,
+    progress: Progress | None = None,
+) -> Floats:
+    """(N − 1) / Σ l_ij over j ≠ i, where l_ij = N past `cutoff` steps or with no path at all.
+
+    Paths follow the steps in time: "out" paths begin with step 0, and "in" paths end with it.
+    See Lindner and Donner, arXiv:1603.09704, on path-based measures with a cutoff.
+
+    >>> chain = FlowNetwork.from_matrix([[0, 1, 0], [0, 0, 1], [0, 0, 1]])
+    >>> closeness(chain, "out", cutoff=1)
+    array([[0.5       , 0.5       , 0.33333333]])
+    """
+    grid, direction = checked_network(network).grid, checked_direction(direction)
+    if isinstance(cutoff, float):
+        raise checks.refusal("cutoff", "a whole number, or None for no cutoff", cutoff)
+    cutoff = None if cutoff is None else checks.whole("cutoff", cutoff, 1)
+    return closeness_of(search(network, direction, cutoff, progress=progress)).reshape(grid.shape)
+
+
+def closeness_of(reach: Reach) -> Floats:
+    """The closeness of each node, from what a search found."""
+    size = len(reach.boxes)
+    if size < 2:
+        raise UndefinedError("Closeness needs at least two boxes, but there is one. Use more.")
+    return (size - 1) / (reach.distance + (size - 1 - reach.boxes) * size)

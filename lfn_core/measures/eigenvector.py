@@ -1,0 +1,159 @@
+"""Eigenvector centrality: the leading eigenvector of the adjacency matrix."""
+
+import contextlib
+import itertools
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csgraph, csr_array
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+
+from lfn_core.checks import Floats
+from lfn_core.errors import ResultWarning, UndefinedError
+from lfn_core.kernels import kernel
+from lfn_core.measures.direction import Direction, checked_direction
+from lfn_core.measures.ordering import sources_in_order
+from lfn_core.network.network import FlowNetwork, checked_network
+from lfn_core.threads import Progress, reporter
+
+_DENSE_BELOW = 100
+_DENSE_RESCUE_BELOW = 2000
+_MOST_RESTARTS = 1000
+_MOST_SWEEPS = 20_000
+# An eigensolver's error is absolute. Entries below this share of the largest are worked out anew.
+_TRUSTED = 1e-5
+_TOLERANCE = 1e-12
+_NO_CONVERGENCE = (
+    "Eigenvector centrality did not converge, because the leading eigenvalues of this network "
+    "are nearly equal. Use degree or closeness instead."
+)
+
+
+def eigenvector_centrality(
+    network: FlowNetwork, direction: Direction = "out", *, progress: Progress | None = None
+) -> Floats:
+    """The x ≥ 0 with A x = λx ("out") or xᵀA = λxᵀ ("in") for the largest λ, scaled to at most 1.
+
+    Small entries are accurate too, down to 1e-300. A network that is not strongly connected
+    gives a `ResultWarning`, and one with no cycle an `UndefinedError`.
+
+    >>> eigenvector_centrality(FlowNetwork.from_matrix([[0.5, 0.5], [1, 0]])).round(3)
+    array([[1.   , 0.618]])
+    """
+    centrality, caveat = centrality_and_caveat(network, direction, progress)
+    if caveat:
+        warnings.warn(caveat, ResultWarning, stacklevel=2)
+    return centrality
+
+
+def centrality_and_caveat(
+    network: FlowNetwork, direction: Direction, progress: Progress | None
+) -> tuple[Floats, str]:
+    """The centrality, and what to warn of, if anything."""
+    matrix, report = checked_network(network).matrix, reporter(progress, "Finding the eigenvector")
+    links = csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), shape=matrix.shape)
+    reverse = csr_array(links.T)
+    if checked_direction(direction) == "in":
+        links, reverse = reverse, links
+    calls = itertools.count()
+
+    def tick() -> None:
+        report(1 - 0.99 ** next(calls))
+
+    parts, part_of = csgraph.connected_components(links, connection="strong")
+    value, vector = _perron(links, tick) if parts == 1 else _leading_parts(links, part_of, tick)
+    if value == 0:
+        raise UndefinedError(
+            "Eigenvector centrality is undefined, because no path in this network returns to "
+            "its start. Use degree or closeness instead."
+        )
+    order = sources_in_order(links, reverse)
+    _complete(links, value, vector, order[vector[order] < _TRUSTED], tick)
+    caveat = (
+        f"The network is not strongly connected: it has {parts:,} parts. Eigenvector centrality "
+        "shows only the best-linked of them and what is joined to it, and may not be unique."
+    )
+    return (vector / vector.max()).reshape(network.grid.shape), caveat if parts > 1 else ""
+
+
+def _perron(links: csr_array, tick: Callable[[], None]) -> tuple[float, Floats]:
+    """The leading eigenvalue and eigenvector of a strongly connected network."""
+    size, degrees = links.shape[0], np.diff(links.indptr)
+    if degrees.min() == degrees.max():
+        return float(degrees[0]), np.ones(size)
+
+    def multiply(vector: Floats) -> Floats:
+        tick()
+        return links @ vector
+
+    solution = None
+    if size >= _DENSE_BELOW:
+        operator, start = LinearOperator(links.shape, multiply, dtype=float), degrees.astype(float)
+        with contextlib.suppress(ArpackError):
+            solution = eigs(operator, 1, which="LR", v0=start, maxiter=_MOST_RESTARTS, tol=1e-14)
+    if solution is None and size >= _DENSE_RESCUE_BELOW:
+        raise UndefinedError(_NO_CONVERGENCE)
+    values, vectors = solution or np.linalg.eig(links.toarray())
+    leading = values.real.argmax()
+    vector = np.abs(vectors[:, leading])
+    return float(values[leading].real), vector / vector.max()
+
+
+def _leading_parts(
+    links: csr_array, part_of: NDArray[np.int32], tick: Callable[[], None]
+) -> tuple[float, Floats]:
+    """The largest eigenvalue of any strongly connected part, and the vectors of the parts with it.
+
+    A part that another such part leads to is left out: no eigenvector is positive on both.
+    """
+    rows, columns = links.nonzero()
+    inside = part_of[rows] == part_of[columns]
+    degrees = np.bincount(rows[inside], minlength=len(part_of))
+    order = np.argsort(part_of, kind="stable")
+    edges = np.append(0, np.cumsum(np.bincount(part_of)))
+    # A part's eigenvalue lies between its least and greatest degree.
+    values = np.minimum.reduceat(degrees[order], edges[:-1]).astype(float)
+    bounds = np.maximum.reduceat(degrees[order], edges[:-1])
+    vector = np.ones(len(part_of))
+    for part in sorted(np.flatnonzero(values < bounds), key=lambda part: -bounds[part]):
+        if bounds[part] < values.max():
+            break
+        members = order[edges[part] : edges[part + 1]]
+        values[part], vector[members] = _perron(links[members][:, members], tick)
+
+    leading = (values >= values.max() * (1 - 1e-10))[part_of]
+    exits = np.unique(columns[leading[rows] & ~inside])
+    if len(exits):
+        leading &= np.isinf(csgraph.dijkstra(links, indices=exits, min_only=True))
+    return float(values.max()), vector * leading
+
+
+def _complete(
+    links: csr_array, value: float, vector: Floats, unknown: np.ndarray, tick: Callable[[], None]
+) -> None:
+    """Solve A x = λx for the `unknown` entries. Only positive terms are added, so none is noise."""
+    vector[unknown] = 0
+    for _ in range(_MOST_SWEEPS):
+        tick()
+        if _sweep(links.indptr, links.indices, value, vector, unknown):
+            return
+    raise UndefinedError(_NO_CONVERGENCE)
+
+
+@kernel
+def _sweep(
+    starts: np.ndarray, targets: np.ndarray, value: float, vector: Floats, unknown: np.ndarray
+) -> bool:
+    """One Gauss–Seidel sweep. Returns whether every entry has settled."""
+    settled = True
+    for box in unknown:
+        total = 0.0
+        for target in targets[starts[box] : starts[box + 1]]:
+            total += vector[np.uint32(target)]
+        # Subnormal numbers are slow, and have too few digits to settle.
+        total = total / value if total > 1e-300 else 0.0
+        settled &= total - vector[box] <= _TOLERANCE * total
+        vector[box] = total
+    return settled

@@ -1,0 +1,37 @@
+"""Which sources to search from together. The order changes the time taken, never the result."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from lfn_core.kernels import kernel
+from lfn_core.network.counting import Ints
+
+
+def sources_in_order(links: csr_array, reverse: csr_array) -> Ints:
+    """The boxes by their distance to the best-linked one, and likewise for any that it leaves.
+
+    Most links lie where the flow stretches most. Boxes that are equally far from there get to
+    those links at the same level, so that a batch passes over them only a few times.
+    """
+    size = links.shape[0]
+    hubs = np.argsort(-np.diff(links.indptr), kind="stable")
+    order = np.empty(size, np.int32)
+    _breadth_first(reverse.indptr, reverse.indices, hubs, np.zeros(size, bool), order)
+    return order
+
+
+@kernel
+def _breadth_first(
+    starts: np.ndarray, targets: np.ndarray, roots: np.ndarray, taken: np.ndarray, order: Ints
+) -> None:
+    visited, found = 0, 0
+    for root in roots:
+        if not taken[root]:
+            order[found], taken[root] = root, True
+            found += 1
+        while visited < found:
+            for target in targets[starts[order[visited]] : starts[order[visited] + 1]]:
+                if not taken[target]:
+                    order[found], taken[target] = target, True
+                    found += 1
+            visited += 1

@@ -1,0 +1,1 @@
+"""The network of transport between boxes, and its steps in time."""

@@ -1,0 +1,32 @@
+"""Carrying a density through a network."""
+
+from numpy.typing import ArrayLike
+
+from lfn_core import checks
+from lfn_core.checks import Floats
+from lfn_core.errors import InputError
+from lfn_core.network.network import FlowNetwork, checked_network
+from lfn_core.threads import Progress
+
+
+def push_forward(
+    network: FlowNetwork, density: ArrayLike, steps: int = 1, *, progress: Progress | None = None
+) -> Floats:
+    """The density after `steps` steps, ρ P₀ P₁ …, as `(ny, nx)`.
+
+    `density` is a field, or its N values in node order. What the network loses is gone.
+
+    >>> push_forward(FlowNetwork.from_matrix([[0.5, 0.5], [0, 1]]), [1, 0], steps=2)
+    array([[0.25, 0.75]])
+    """
+    grid = checked_network(network).grid
+    values = checks.array("density", density)
+    if values.shape not in (grid.shape, (grid.size,)):
+        raise InputError(
+            f"density must have the shape {grid.shape} or ({grid.size},), "
+            f"but has {values.shape}. Give one value for each box."
+        )
+    values = values.flatten()
+    for k in range(checks.whole("steps", steps, 0)):
+        values = values @ network.step(k, progress=progress).matrix
+    return values.reshape(grid.shape)

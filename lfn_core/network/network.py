@@ -1,0 +1,154 @@
+"""A flow network: one step's transition matrix, and the way to its other steps."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array, issparse
+
+from lfn_core import checks
+from lfn_core.errors import InputError
+from lfn_core.grid import Domain, Grid
+from lfn_core.network.counting import Ints
+from lfn_core.network.steps import Steps, Transitions
+from lfn_core.threads import Progress
+
+_ROW_SUM_SLACK = 1e-5  # rows that were normalised in single precision
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FlowNetwork:
+    """The transport between the boxes of `grid`, from time `t0` to `t0 + tau`.
+
+    Get one from `flow_network` or `FlowNetwork.from_matrix`.
+    """
+
+    grid: Grid
+    t0: float
+    tau: float
+    _steps: Steps
+    _index: int = 0
+
+    @classmethod
+    def from_matrix(cls, matrix: Any, *, shape: tuple[int, int] | None = None) -> "FlowNetwork":
+        """A network whose every step is the given matrix, sparse or dense, with rows as sources.
+
+        Rows may sum to less than 1, and are never renormalised. Fields have the `shape`
+        `(ny, nx)`, which by default is one row of N boxes.
+
+        >>> FlowNetwork.from_matrix([[0.5, 0.5], [0, 1]])
+        FlowNetwork(2×1 boxes, 3 links, t0=0, tau=1)
+        """
+        checked = _transition_matrix(matrix)
+        size = checked.shape[0]
+        shape = (1, size) if shape is None else shape
+        if not (isinstance(shape, tuple | list) and len(shape) == 2):
+            raise checks.refusal("shape", "a pair (ny, nx)", shape)
+        ny, nx = (checks.whole("shape", count, 1) for count in shape)
+        if nx * ny != size:
+            raise checks.refusal("shape", f"a pair (ny, nx) whose product is {size}", shape)
+        grid = Grid(Domain((0.0, float(nx)), (0.0, float(ny))), nx, ny)
+        return cls(grid, 0.0, 1.0, Steps(partial(_fixed, Transitions(checked)), cycle=1))
+
+    @property
+    def matrix(self) -> csr_array:
+        """P, where P[i, j] is the share of box i that ends in box j."""
+        return self._steps.get(self._index).matrix
+
+    @property
+    def particles(self) -> Ints | None:
+        """The particles started in each box, as `(ny, nx)`. None if the matrix was not sampled."""
+        particles = self._steps.get(self._index).particles
+        return None if particles is None else particles.reshape(self.grid.shape)
+
+    @property
+    def capped(self) -> int:
+        """How many boxes hit the cap on particles before meeting the condition on alpha."""
+        return self._steps.get(self._index).capped
+
+    @property
+    def cycle(self) -> int | None:
+        """The number of distinct steps, or None if they never repeat."""
+        return self._steps.cycle
+
+    def step(self, k: int, *, progress: Progress | None = None) -> "FlowNetwork":
+        """The network from `t0 + k tau` to `t0 + (k + 1) tau`. `k` may be negative."""
+        index = self._index + checks.whole("k", k)
+        self._steps.get(index, progress)
+        return replace(self, t0=self.t0 + k * self.tau, _index=index)
+
+    def backward(self) -> "FlowNetwork":
+        """The network from `t0 + tau` back to `t0`: the transpose, with rows divided by their sums.
+
+        A box that nothing reaches has an empty row. Its later steps go further back in time.
+        """
+        steps = Steps(partial(_reversed, self), self.cycle)
+        return FlowNetwork(self.grid, self.t0 + self.tau, -self.tau, steps)
+
+    def product(self, steps: int, *, progress: Progress | None = None) -> "FlowNetwork":
+        """The product of the first `steps` steps, which approximates one of `steps * tau`."""
+        steps = checks.whole("steps", steps, 1)
+        cycle = self.cycle and int(self.cycle // np.gcd(self.cycle, steps))
+        longer = Steps(partial(_multiplied, self, steps), cycle)
+        return FlowNetwork(self.grid, self.t0, steps * self.tau, longer).step(0, progress=progress)
+
+    def __repr__(self) -> str:
+        size = f"{self.grid.nx}×{self.grid.ny} boxes, {self.matrix.nnz:,} links"
+        return f"FlowNetwork({size}, t0={self.t0:g}, tau={self.tau:g})"
+
+
+def checked_network(network: Any) -> FlowNetwork:
+    """`network`, if it is one."""
+    if not isinstance(network, FlowNetwork):
+        expected = "a FlowNetwork, from flow_network or FlowNetwork.from_matrix"
+        raise checks.refusal("network", expected, network)
+    return network
+
+
+def _fixed(transitions: Transitions, _index: int, _progress: Progress | None) -> Transitions:
+    return transitions
+
+
+def _reversed(network: FlowNetwork, index: int, progress: Progress | None) -> Transitions:
+    matrix = csr_array(network.step(-index, progress=progress).matrix.T)
+    matrix.data /= np.repeat(matrix.sum(axis=1), np.diff(matrix.indptr))
+    return Transitions(matrix)
+
+
+def _multiplied(
+    network: FlowNetwork, steps: int, index: int, progress: Progress | None
+) -> Transitions:
+    matrix = network.step(index * steps, progress=progress).matrix.copy()
+    for k in range(1, steps):
+        matrix = matrix @ network.step(index * steps + k, progress=progress).matrix
+    matrix.sort_indices()
+    return Transitions(matrix)
+
+
+def _transition_matrix(given: Any) -> csr_array:
+    values = given if issparse(given) else checks.array("matrix", given)
+    if values.ndim != 2 or values.shape[0] != values.shape[1] or values.shape[0] == 0:
+        raise InputError(
+            f"matrix must be square and not empty, but its shape is {values.shape}. "
+            "Give one row and one column for each box."
+        )
+    matrix = csr_array(values, copy=True)
+    matrix.data = checks.array("matrix", matrix.data)
+    try:
+        matrix.check_format(full_check=True)  # kernels trust the indices
+    except ValueError as error:
+        raise InputError(f"matrix is damaged: {error}. Build it again.") from None
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if (matrix.data < 0).any():
+        raise checks.refusal("Each entry of matrix", "a share from 0 to 1", matrix.data.min())
+    sums = matrix.sum(axis=1)
+    if sums.max() > 1 + _ROW_SUM_SLACK:
+        by_columns = matrix.sum(axis=0).max() <= 1 + _ROW_SUM_SLACK
+        remedy = "Its columns do, so transpose it" if by_columns else "Divide each row by its sum"
+        raise InputError(
+            f"Each row of matrix must sum to at most 1, but row {sums.argmax()} sums to "
+            f"{sums.max():g}. {remedy}."
+        )
+    return matrix

@@ -1,0 +1,64 @@
+"""From a flow to its network."""
+
+import warnings
+from functools import partial
+
+from lfn_core import checks
+from lfn_core.errors import ResultWarning
+from lfn_core.flows.flow import Flow, checked_flow
+from lfn_core.grid import Boxes, Grid
+from lfn_core.network.counting import Sampling, count_transitions
+from lfn_core.network.network import FlowNetwork
+from lfn_core.network.steps import Steps, Transitions, cycle_length
+from lfn_core.threads import Progress
+
+
+def flow_network(
+    flow: Flow,
+    boxes: Boxes = 200,
+    tau: float = 2.0,
+    *,
+    t0: float = 0.0,
+    particles: int = 50,
+    alpha: float | None = 0.1,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> FlowNetwork:
+    """The network of transport between boxes from `t0` to `t0 + tau`, by Ulam's method.
+
+    Each box starts with `particles` random particles, and gains more while it reaches at least
+    `alpha` times as many boxes as it has particles. `alpha=None` keeps the count uniform.
+
+    >>> network = flow_network(DrivenVortex(), boxes=20, tau=2)
+    >>> network.matrix.shape
+    (400, 400)
+    """
+    grid = Grid.over(checked_flow(flow).domain, boxes)
+    tau, t0 = checks.nonzero("tau", tau), checks.number("t0", t0)
+    build = partial(_sample_step, flow, grid, t0, tau, Sampling(particles, alpha, seed))
+    network = FlowNetwork(grid, t0, tau, Steps(build, cycle_length(flow, tau)))
+    return network.step(0, progress=progress)
+
+
+def capped_message(capped: int) -> str:
+    """What to tell the user when boxes hit the cap on particles."""
+    return (
+        f"{capped:,} boxes hit the cap on particles, so their degrees may be too low. "
+        "Lower tau or raise alpha."
+    )
+
+
+def _sample_step(
+    flow: Flow,
+    grid: Grid,
+    t0: float,
+    tau: float,
+    sampling: Sampling,
+    index: int,
+    progress: Progress | None,
+) -> Transitions:
+    counts = count_transitions(flow, grid, t0 + index * tau, tau, sampling, progress)
+    transitions = Transitions.from_counts(counts, sampling.alpha)
+    if transitions.capped:
+        warnings.warn(capped_message(transitions.capped), ResultWarning, stacklevel=5)
+    return transitions

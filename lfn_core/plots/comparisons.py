@@ -1,0 +1,144 @@
+"""Pictures of how measures compare with the FTLE."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import plotly.graph_objects as go
+
+from lfn_core.checks import Floats
+from lfn_core.comparison.roc import Roc
+from lfn_core.plots import scales
+from lfn_core.plots.style import INK, MUTED, SERIES, axis, colour_bar, figure, reason_figure
+
+_BINS = 60
+_CURVE_RESOLUTION = 2000
+_CELL_MARGIN = {"l": 52, "r": 76, "t": 8, "b": 38}
+_GUIDE = {"color": MUTED, "width": 1, "dash": "dot"}
+
+
+class Quantity(NamedTuple):
+    """A field as one axis of a plot."""
+
+    title: str
+    values: Floats
+    log: bool = False
+
+
+def roc_curves(curves: Mapping[str, Roc]) -> go.Figure:
+    """Curves by their names, with each AUC in the legend."""
+    traces = []
+    for index, (name, curve) in enumerate(curves.items()):
+        along = np.floor((curve.fpr + curve.tpr) * _CURVE_RESOLUTION)
+        # Both ends of each visible move are kept, so corners stay where they are.
+        moves = np.diff(along) > 0
+        kept = np.append(True, moves) | np.append(moves, True)
+        x, y = curve.fpr[kept].astype(np.float32), curve.tpr[kept].astype(np.float32)
+        label = f"<b>{curve.auc:.3f}</b>  {name}"
+        hover = "%{y:.1%} of positives, %{x:.1%} of negatives<extra></extra>"
+        traces.append(_line(index, label, x, y) | {"hovertemplate": hover})
+    return figure(
+        traces,
+        xaxis=axis("False positive rate", range=[-0.02, 1.02], dtick=0.2),
+        yaxis=axis("True positive rate", range=[-0.02, 1.02], dtick=0.2),
+        shapes=[{"type": "line", "x0": 0, "y0": 0, "x1": 1, "y1": 1, "line": _GUIDE}],
+        showlegend=True,
+        legend=_legend(x=0.99, xanchor="right", y=0.02, yanchor="bottom", title={"text": "AUC"}),
+    )
+
+
+def auc_curves(
+    thresholds: Floats, aucs: Mapping[str, Floats], marked: float | None = None
+) -> go.Figure:
+    """Each measure's AUC against the threshold, with a line at the `marked` one."""
+    if all(np.isnan(values).all() for values in aucs.values()):
+        return reason_figure("The AUC is undefined at every threshold: the FTLE is constant.")
+    hover = {"hovertemplate": "%{y:.3f}"}
+    guide = {"type": "line", "x0": marked, "x1": marked, "y0": 0, "y1": 1, "yref": "paper"}
+    return figure(
+        [_line(i, name, thresholds, auc) | hover for i, (name, auc) in enumerate(aucs.items())],
+        xaxis=axis("Threshold, as a share of the largest FTLE", range=[thresholds[0], 1]),
+        yaxis=axis("AUC"),
+        shapes=[] if marked is None else [guide | {"line": _GUIDE}],
+        hovermode="x unified",
+        showlegend=True,
+        legend=_legend(orientation="h", x=0, y=1.01, yanchor="bottom"),
+    )
+
+
+def colour_table(
+    values: Floats, horizons: Sequence[str], cutoffs: Sequence[str], title: str, digits: int
+) -> go.Figure:
+    """A statistic with a row for each horizon T and a column for each cutoff L."""
+    if np.isnan(values).all():
+        return reason_figure(
+            f"The {title} is undefined for every T and L: "
+            "the fields are constant, or the threshold parts no boxes from the rest."
+        )
+    cells = {
+        "type": "heatmap",
+        "z": values,
+        "x": list(cutoffs),
+        "y": list(horizons),
+        "text": [["" if np.isnan(v) else f"{v:.{digits}f}" for v in row] for row in values],
+        "texttemplate": "%{text}",
+        "textfont": {"size": 11},
+        "xgap": 2,
+        "ygap": 2,
+        "colorscale": "Viridis",
+        "colorbar": colour_bar(title),
+        "hoverongaps": False,
+        "hovertemplate": f"T = %{{y}}, L = %{{x}}<br>{title} %{{z:.4f}}<extra></extra>",
+    }
+    undefined = [
+        {"x": column, "y": row, "text": "undefined", "showarrow": False, "font": {"size": 9}}
+        for row, column in np.argwhere(np.isnan(values)).tolist()
+    ]
+    plain = {"type": "category", "showgrid": False, "showline": False, "fixedrange": True}
+    return figure(
+        [cells],
+        xaxis=axis("Cutoff L of out-closeness", **plain),
+        yaxis=axis("FTLE horizon T", **plain),
+        annotations=undefined,
+        margin=_CELL_MARGIN,
+    )
+
+
+def joint_histogram(across: Quantity, up: Quantity) -> go.Figure:
+    """How many boxes have each pair of values."""
+    shown = [scales.logarithm(q.values) if q.log else q.values for q in (across, up)]
+    edges = [_edges(values) for values in shown]
+    counts = np.histogram2d(shown[0].ravel(), shown[1].ravel(), edges)[0].T
+    counts[counts == 0] = np.nan
+    cells = {
+        "type": "heatmap",
+        "z": np.log10(counts).astype(np.float32),
+        "x": edges[0],
+        "y": edges[1],
+        "customdata": counts.astype(np.float32),
+        "colorscale": "Viridis",
+        "colorbar": colour_bar("Boxes, log scale", **scales.ticks(counts, log=True)[0]),
+        "hoverongaps": False,
+        "hovertemplate": "%{customdata:,} boxes<extra></extra>",
+    }
+    return figure([cells], xaxis=_axis_of(across), yaxis=_axis_of(up), margin=_CELL_MARGIN)
+
+
+def _edges(values: Floats) -> Floats:
+    low, high = values.min(), values.max()
+    spread = 0 if high > low else abs(low) / 2 or 1
+    return np.linspace(low - spread, high + spread, _BINS + 1)
+
+
+def _axis_of(quantity: Quantity) -> dict[str, Any]:
+    marks, factor = scales.ticks(quantity.values, quantity.log)
+    return axis(quantity.title + factor, **marks)
+
+
+def _line(index: int, name: str, x: np.ndarray, y: np.ndarray) -> dict[str, Any]:
+    line = {"color": SERIES[index % len(SERIES)], "width": 2}
+    return {"type": "scatter", "mode": "lines", "name": name, "x": x, "y": y, "line": line}
+
+
+def _legend(**place: Any) -> dict[str, Any]:
+    return {"font": {"color": INK}, "bgcolor": "rgba(255,255,255,0.88)", **place}

@@ -1,0 +1,71 @@
+"""What all figures share."""
+
+import textwrap
+from typing import Any
+
+import plotly.graph_objects as go
+
+INK = "#1d2433"
+MUTED = "#5b6478"
+RULE = "#dde1e9"
+FONT = 'Inter, system-ui, -apple-system, "Segoe UI", Roboto, "Liberation Sans", sans-serif'
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+SERIES = ("#d55e00", "#009e73", "#0072b2", "#cc79a7", "#e69f00", "#1d2433", "#56b4e9")
+
+# The same round every map, so that they line up. assets/style.css sizes the maps from these.
+MAP_MARGIN = {"l": 44, "r": 92, "t": 8, "b": 36, "autoexpand": False}
+
+
+def axis(title: str, **more: Any) -> dict[str, Any]:
+    return {
+        "title": {"text": title, "standoff": 6, "font": {"size": 12}},
+        "ticks": "outside",
+        "ticklen": 3,
+        "tickcolor": RULE,
+        "gridcolor": "#eef0f5",
+        "zeroline": False,
+        "showline": True,
+        "mirror": True,
+        "linecolor": RULE,
+        "exponentformat": "power",
+        **more,
+    }
+
+
+def colour_bar(title: str, **more: Any) -> dict[str, Any]:
+    return {
+        "title": {"text": title, "side": "right", "font": {"size": 12}},
+        "thickness": 10,
+        "outlinewidth": 0,
+        "xpad": 4,
+        "ypad": 0,
+        **more,
+    }
+
+
+def figure(traces: list[dict[str, Any]], **layout: Any) -> go.Figure:
+    shared = {
+        "template": {},
+        "font": {"family": FONT, "size": 11, "color": MUTED},
+        "paper_bgcolor": "rgba(0,0,0,0)",
+        "plot_bgcolor": "rgba(0,0,0,0)",
+        "margin": {"l": 52, "r": 12, "t": 8, "b": 38},
+        "hoverlabel": {"font": {"family": FONT}},
+        "modebar": {"bgcolor": "rgba(255,255,255,0.85)", "color": MUTED, "activecolor": INK},
+        "showlegend": False,
+    }
+    return go.Figure(traces, shared | layout)
+
+
+def reason_figure(reason: str) -> go.Figure:
+    """Stands where a plot cannot be drawn, and says why."""
+    note = {
+        "text": "<br>".join(textwrap.wrap(reason, 40)),
+        "showarrow": False,
+        "xref": "paper",
+        "yref": "paper",
+        "font": {"size": 13, "color": INK},
+    }
+    hidden = {"visible": False, "fixedrange": True}
+    return figure([], annotations=[note], xaxis=hidden, yaxis=hidden, margin={"l": 12, "r": 12})

@@ -1,0 +1,1 @@
+"""One set of settings, and the cached stages that lead from it to each field."""

@@ -1,0 +1,105 @@
+"""The table of fields. An entry here appears in the pickers and in result files."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lfn_core.measures.degree import degree
+from lfn_core.measures.eigenvector import centrality_and_caveat
+from lfn_core.study.settings import Settings, cutoff_label
+from lfn_core.study.stages import FieldValues, Measure, Study
+from lfn_core.study.store import Stage, Watch
+
+
+@dataclass(frozen=True)
+class Field:
+    """A number for each box. `detail` names the setting that a reader needs beside the label."""
+
+    name: str
+    label: str
+    meaning: str
+    stage: Callable[[Study], Stage]
+    detail: Callable[[Settings], str] = lambda _: ""
+    colours: str = "Viridis"
+
+    def title(self, settings: Settings) -> str:
+        return ", ".join(filter(None, [self.label, self.detail(settings)]))
+
+    def compute(self, study: Study, watch: Watch = lambda *_: None) -> FieldValues:
+        return FieldValues.from_arrays(study.store.resolve(self.stage(study), watch))
+
+
+def _of_one_step(name: str, label: str, meaning: str, measure: Measure) -> Field:
+    return Field(name, label, meaning, lambda study: study.measure(name, measure))
+
+
+def _with_cutoff(settings: Settings) -> str:
+    return f"L = {cutoff_label(settings.cutoff)}"
+
+
+_TABLE = [
+    Field(
+        "forward_ftle",
+        "Forward FTLE",
+        "How fast neighbours that start in a box are pulled apart.",
+        lambda study: study.ftle(study.settings.t0, study.settings.ftle_time),
+        lambda settings: f"T = {settings.ftle_time:g}",
+    ),
+    Field(
+        "backward_ftle",
+        "Backward FTLE",
+        "How fast what arrives in a box at t₀ + τ was drawn together.",
+        lambda study: study.ftle(study.settings.t0 + study.settings.tau, -study.settings.ftle_time),
+        lambda settings: f"T = −{settings.ftle_time:g}",
+    ),
+    Field(
+        "out_closeness",
+        "Out-closeness",
+        "How quickly a box reaches the others, in at most L steps.",
+        lambda study: study.closeness("out"),
+        _with_cutoff,
+    ),
+    Field(
+        "in_closeness",
+        "In-closeness",
+        "How quickly the others reach a box, in at most L steps.",
+        lambda study: study.closeness("in"),
+        _with_cutoff,
+    ),
+    _of_one_step(
+        "out_degree",
+        "Out-degree",
+        "How many boxes a box's particles end in after one step.",
+        lambda network, _: (degree(network, "out"), ""),
+    ),
+    _of_one_step(
+        "in_degree",
+        "In-degree",
+        "How many boxes a box's particles came from in one step.",
+        lambda network, _: (degree(network, "in"), ""),
+    ),
+    _of_one_step(
+        "out_eigenvector",
+        "Out-eigenvector centrality",
+        "How many long paths start in a box, as a share of the most.",
+        lambda network, progress: centrality_and_caveat(network, "out", progress),
+    ),
+    _of_one_step(
+        "in_eigenvector",
+        "In-eigenvector centrality",
+        "How many long paths end in a box, as a share of the most.",
+        lambda network, progress: centrality_and_caveat(network, "in", progress),
+    ),
+    _of_one_step(
+        "particles",
+        "Particles",
+        "How many particles were started in a box to find its links.",
+        lambda network, _: (np.asarray(network.particles, float), ""),
+    ),
+]
+
+FIELDS: dict[str, Field] = {field.name: field for field in _TABLE}
+
+SCORES = ("out_degree", "out_eigenvector", "out_closeness")
+"""The fields that are rated against the forward FTLE."""

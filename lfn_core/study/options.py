@@ -1,0 +1,70 @@
+"""A named choice, as people type it: in a control, in a link or after a flag."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from lfn_core import checks
+
+_NUMBER = re.compile(r"[-+]?(\d{1,30}\.?\d{0,30}|\.\d{1,30})(e[-+]?\d{1,3})?", re.ASCII)
+
+
+class Span(NamedTuple):
+    """The numbers from `low` to `high`. With a `grain`, only its multiples."""
+
+    low: float
+    high: float
+    grain: float | None = None
+
+    def holds(self, value: float) -> bool:
+        inside = math.isfinite(value) and self.low <= value <= self.high
+        return inside and (self.grain is None or value % self.grain == 0)
+
+    def __str__(self) -> str:
+        kind = "a whole number" if self.grain == 1 else "a number"
+        steps = f" in steps of {self.grain:g}" if self.grain not in (None, 1) else ""
+        return f"{kind} from {self.low:.10g} to {self.high:.10g}{steps}"
+
+
+@dataclass(frozen=True)
+class Option:
+    """A number within a span, or one of a few `words`. A value's first word is how it is written.
+
+    `page_span` is what the dashboard allows where that is narrower, and `step` is the resolution
+    of its slider.
+    """
+
+    name: str
+    label: str
+    default: Any
+    symbol: str = ""
+    meaning: str = ""
+    span: Span | None = None
+    page_span: Span | None = None
+    step: float = 1
+    words: Mapping[str, Any] = field(default_factory=dict)
+
+    def parse(self, text: str, *, on_page: bool = False) -> Any:
+        """The value that `text` stands for."""
+        span = self.page_span or self.span if on_page else self.span
+        plain = text.strip().lower().replace("−", "-")
+        if plain in self.words:
+            return self.words[plain]
+        if span and on_page and span.grain != 1:
+            # No such control reaches 1,000, so a comma can only be a decimal one.
+            plain = plain.replace(",", ".")
+        if span and _NUMBER.fullmatch(plain) and span.holds(value := float(plain) + 0.0):
+            return int(value) if span.grain == 1 else value
+        words = dict.fromkeys(self.write(value) for value in self.words.values())
+        *others, last = [str(span), *words] if span else words
+        expected = f"{', '.join(others)} or {last}" if others else last
+        raise checks.refusal(self.name, expected, text)
+
+    def write(self, value: Any) -> str:
+        """The text that `parse` turns back into exactly `value`."""
+        for word, meant in self.words.items():
+            if meant == value:
+                return word
+        return repr(value).removesuffix(".0")

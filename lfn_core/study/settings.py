@@ -1,0 +1,125 @@
+"""Everything that decides a result. Controls, links, flags and result files all follow this."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Literal
+
+from lfn_core.flows import DrivenVortex, Flow
+from lfn_core.grid import Grid
+from lfn_core.network.counting import Sampling
+from lfn_core.study.options import Option, Span
+
+DEEPEST_CUTOFF = 30
+"""The largest finite cutoff on the page, and the levels that a search keeps."""
+
+_PREVIEW_BOXES = 50
+_PREVIEW_ALPHA = 0.25
+
+
+def _option(default: Any, label: str, symbol: str, meaning: str, span: Span, **more: Any) -> Any:
+    about = {"label": label, "symbol": symbol, "meaning": meaning, "span": span, **more}
+    return field(default=default, metadata=about)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The defaults are the paper's setting."""
+
+    flow: Flow = field(default_factory=DrivenVortex)
+    tau: float = _option(
+        2.0, "Time step", "τ", "How long particles travel to make one link.",
+        Span(1e-6, 1e6), page_span=Span(0.5, 8, grain=0.5), step=0.5,
+    )  # fmt: skip
+    boxes: int = _option(
+        200, "Grid size", "", "The number of boxes along each side.",
+        Span(2, 1e6, grain=1), page_span=Span(20, 400, grain=1), step=10,
+    )  # fmt: skip
+    cutoff: int | None = _option(
+        3, "Cutoff", "L", "The most steps that a path may take.",
+        Span(1, 1e6, grain=1), page_span=Span(1, DEEPEST_CUTOFF, grain=1),
+        words=dict.fromkeys(["inf", "∞", "infinity", "none"]),
+    )  # fmt: skip
+    t0: float = _option(
+        0.0, "Start time", "t₀", "When the particles are released.",
+        Span(-1e9, 1e9), page_span=Span(-100, 100),
+    )  # fmt: skip
+    particles: int = _option(
+        50, "Particles a box", "", "How many particles each box starts with.",
+        Span(1, 1e7, grain=1), page_span=Span(1, 2000, grain=1),
+    )  # fmt: skip
+    alpha: float | None = _option(
+        0.1, "Adaptivity", "α", "A box gains particles until it reaches fewer than α boxes for each.",
+        Span(0.001, 1), page_span=Span(0.02, 1), words=dict.fromkeys(["uniform", "none"]),
+    )  # fmt: skip
+    seed: int = _option(
+        0, "Seed", "", "Decides where in their boxes the particles start.",
+        Span(0, 2**32 - 1, grain=1),
+    )  # fmt: skip
+    horizon: float | Literal["tau", "cutoff"] = _option(
+        "tau", "FTLE horizon", "T", "How long the FTLE follows the flow.",
+        Span(1e-6, 1e6), page_span=Span(0.1, 240), words={"tau": "tau", "cutoff": "cutoff"},
+    )  # fmt: skip
+    threshold: float = _option(
+        0.9, "Threshold", "", "A box is positive above this share of the largest FTLE.",
+        Span(0, 1), step=0.01,
+    )  # fmt: skip
+
+    @classmethod
+    def from_values(cls, flow: type[Flow], values: Mapping[str, Any]) -> "Settings":
+        """Settings from parsed options, the flow's among them. What is missing is the default."""
+        parameters = {name: values[name] for name in flow.declared_parameters() if name in values}
+        return cls(flow(**parameters), **{name: values[name] for name in OPTIONS if name in values})
+
+    def values(self) -> dict[str, Any]:
+        """The reverse of `from_values`."""
+        return self.flow.parameters | {name: getattr(self, name) for name in OPTIONS}
+
+    @property
+    def grid(self) -> Grid:
+        return Grid.over(self.flow.domain, self.boxes)
+
+    @property
+    def sampling(self) -> Sampling:
+        return Sampling(self.particles, self.alpha, self.seed)
+
+    @property
+    def ftle_time(self) -> float:
+        """The horizon T as a number."""
+        if self.horizon == "cutoff":
+            return self.tau * (self.cutoff or 1)
+        return self.tau if self.horizon == "tau" else self.horizon
+
+    @property
+    def horizon_note(self) -> str:
+        """Why T is not what was asked for, if it is not."""
+        follows_nothing = self.horizon == "cutoff" and self.cutoff is None
+        return "With no cutoff L·τ is infinite, so T = τ is used." if follows_nothing else ""
+
+    def preview(self) -> "Settings | None":
+        """Coarser settings that are quick to compute, unless these are coarse already."""
+        if self.boxes <= _PREVIEW_BOXES:
+            return None
+        alpha = self.alpha and max(self.alpha, _PREVIEW_ALPHA)
+        return replace(self, boxes=_PREVIEW_BOXES, particles=min(self.particles, 50), alpha=alpha)
+
+
+OPTIONS: dict[str, Option] = {
+    entry.name: Option(entry.name, default=entry.default, **entry.metadata)
+    for entry in fields(Settings)
+    if entry.metadata
+}
+
+
+def flow_options(flow: type[Flow]) -> dict[str, Option]:
+    """A flow's parameters, as options."""
+    return {
+        name: Option(
+            name, p.label, p.default, p.symbol, p.meaning, Span(p.low, p.high), step=p.step
+        )
+        for name, p in flow.declared_parameters().items()
+    }
+
+
+def cutoff_label(cutoff: int | None) -> str:
+    """The cutoff as it is shown."""
+    return "∞" if cutoff is None else str(cutoff)

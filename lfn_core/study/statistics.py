@@ -1,0 +1,57 @@
+"""The paper's statistics: measures against the FTLE, over thresholds, horizons and cutoffs."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lfn_core.checks import Floats
+from lfn_core.errors import UndefinedError
+from lfn_core.study.fields import FIELDS
+from lfn_core.study.settings import cutoff_label
+from lfn_core.study.stages import Study
+from lfn_core.study.store import Stage
+
+THRESHOLDS = np.arange(30, 100) / 100
+CURVE_CUTOFFS = (2, 3, 10, None)
+TABLE_CUTOFFS = (1, 2, 3, 4, 5, 10, 20, None)
+_STEPS_IN_HORIZONS = (1, 2, 3, 4, 5)
+
+
+def closeness_stages(study: Study, cutoffs: Iterable[int | None]) -> dict[str, Stage]:
+    """Out-closeness at these cutoffs and the current one, by the cutoff's label."""
+    ascending = sorted({*cutoffs, study.settings.cutoff}, key=lambda cutoff: cutoff or np.inf)
+    study = replace(study, exhaustive=True)
+    return {cutoff_label(L): study.changed(cutoff=L).closeness("out") for L in ascending}
+
+
+def ftle_stages(study: Study) -> dict[str, Stage]:
+    """The forward FTLE over one to five steps and the current horizon, by the horizon's label."""
+    s = study.settings
+    horizons = sorted({s.ftle_time, *(steps * s.tau for steps in _STEPS_IN_HORIZONS)})
+    return {f"{horizon:g}": study.ftle(s.t0, horizon) for horizon in horizons}
+
+
+def score_stages(study: Study) -> dict[str, Stage]:
+    """The measures whose AUC is followed over thresholds, by their titles."""
+    fields = [FIELDS["out_degree"], FIELDS["out_eigenvector"]]
+    closeness = closeness_stages(study, CURVE_CUTOFFS)
+    return {field.label: field.stage(study) for field in fields} | {
+        f"Out-closeness, L = {label}": stage for label, stage in closeness.items()
+    }
+
+
+def table(
+    statistic: Callable[[Floats, Floats], float],
+    scores: Sequence[Floats],
+    references: Sequence[Floats],
+) -> Floats:
+    """A row for each reference and a column for each score. It is NaN where undefined."""
+
+    def cell(score: Floats, reference: Floats) -> float:
+        try:
+            return statistic(score, reference)
+        except UndefinedError:
+            return np.nan
+
+    return np.array([[cell(score, reference) for score in scores] for reference in references])

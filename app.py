@@ -1,0 +1,33 @@
+"""The dashboard. `python app.py` serves it, and `server` is the WSGI application for hosts."""
+
+import sys
+from pathlib import Path
+
+from dash import Dash
+
+from callbacks import register_callbacks
+from layouts.page import INDEX, page
+from lfn_core.cli import main
+
+
+def create_app() -> Dash:
+    """A dashboard on the cache that `LFN_CACHE_DIR` names."""
+    dashboard = Dash(
+        __name__,
+        assets_folder=str(Path(__file__).resolve().parent / "assets"),
+        title="Flow Network Explorer",
+        description="How a two-dimensional flow stirs what it carries.",
+        update_title=None,
+        index_string=INDEX,
+        compress=True,
+    )
+    dashboard.layout = page()
+    register_callbacks(dashboard)
+    return dashboard
+
+
+if __name__ == "__main__":
+    sys.exit(main(["serve", *sys.argv[1:]]))
+
+app = create_app()
+server = app.server

@@ -31,7 +31,8 @@ def _between(low: float, high: float) -> str:
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """A finite number from `low` to `high`."""
     is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not (is_number and abs(value) < 1e300 and low <= value <= high):
+    plain = value.item() if isinstance(value, np.generic) else value
+    if not (is_number and abs(plain) < 1e300 and low <= plain <= high):
         raise refusal(name, f"a finite number{_between(low, high)}", value)
     return float(value) + 0.0  # -0.0 and 0.0 are one setting
 

@@ -30,6 +30,7 @@ def advect(
 
     >>> x, y = advect(DrivenVortex(), 1.0, 1.0, tau=2)
     >>> print(f"{x:.4f}, {y:.4f}")
+    2.2116, 0.5067
     """
     points, shape = _points(checked_flow(flow), x, y)
     tau, t0 = checks.number("tau", tau), checks.number("t0", t0)

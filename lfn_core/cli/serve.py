@@ -21,10 +21,11 @@ def main(arguments: argparse.Namespace) -> None:
     port = checks.whole("--port", arguments.port, 0, 65535)
     folder = _dashboard_folder()
     sys.path.insert(0, str(folder))
-    serve(runpy.run_path(str(folder / "app.py"), run_name="app")["server"], arguments.host, port)
+    application = runpy.run_path(str(folder / "app.py"), run_name="app")["server"]
+    _serve(application, arguments.host, port)
 
 
-def serve(application: Any, host: str = "127.0.0.1", port: int = 8050) -> None:
+def _serve(application: Any, host: str, port: int) -> None:
     """Serve a WSGI application until interrupted. Port 0 takes any that is free."""
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET

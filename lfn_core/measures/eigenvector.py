@@ -154,6 +154,7 @@ def _sweep(
             total += vector[np.uint32(target)]
         # Subnormal numbers are slow, and have too few digits to settle.
         total = total / value if total > 1e-300 else 0.0
-        settled &= total - vector[box] <= _TOLERANCE * total
+        if total - vector[box] > _TOLERANCE * total:
+            settled = False
         vector[box] = total
     return settled

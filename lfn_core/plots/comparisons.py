@@ -14,6 +14,7 @@ from lfn_core.plots.style import INK, MUTED, SERIES, axis, colour_bar, figure, r
 _BINS = 60
 _CURVE_RESOLUTION = 2000
 _CELL_MARGIN = {"l": 52, "r": 76, "t": 8, "b": 38}
+_RATE_AXIS: dict[str, Any] = {"range": [-0.02, 1.02], "dtick": 0.2}
 _GUIDE = {"color": MUTED, "width": 1, "dash": "dot"}
 
 
@@ -25,25 +26,27 @@ class Quantity(NamedTuple):
     log: bool = False
 
 
-def roc_curves(curves: Mapping[str, Roc]) -> go.Figure:
-    """Curves by their names, with each AUC in the legend."""
+def roc_curves(curves: Mapping[str, Roc], *, log: bool = False) -> go.Figure:
+    """Curves by their names, with each AUC in the legend. `log` spreads out few false alarms."""
     traces = []
     for index, (name, curve) in enumerate(curves.items()):
-        along = np.floor((curve.fpr + curve.tpr) * _CURVE_RESOLUTION)
+        along = np.floor((np.sqrt(curve.fpr) + curve.tpr) * _CURVE_RESOLUTION)
         # Both ends of each visible move are kept, so corners stay where they are.
         moves = np.diff(along) > 0
         kept = np.append(True, moves) | np.append(moves, True)
         x, y = curve.fpr[kept].astype(np.float32), curve.tpr[kept].astype(np.float32)
-        label = f"<b>{curve.auc:.3f}</b>  {name}"
+        label = f"AUC <b>{curve.auc:.3f}</b>  {name}"
         hover = "%{y:.1%} of positives, %{x:.1%} of negatives<extra></extra>"
         traces.append(_line(index, label, x, y) | {"hovertemplate": hover})
+    scale: dict[str, Any] = {"type": "log", "range": [-4, 0.05], "dtick": 1} if log else _RATE_AXIS
+    chance = [] if log else [{"type": "line", "x0": 0, "y0": 0, "x1": 1, "y1": 1, "line": _GUIDE}]
     return figure(
         traces,
-        xaxis=axis("False positive rate", range=[-0.02, 1.02], dtick=0.2),
-        yaxis=axis("True positive rate", range=[-0.02, 1.02], dtick=0.2),
-        shapes=[{"type": "line", "x0": 0, "y0": 0, "x1": 1, "y1": 1, "line": _GUIDE}],
+        xaxis=axis("False positive rate", **scale),
+        yaxis=axis("True positive rate", **_RATE_AXIS),
+        shapes=chance,
         showlegend=True,
-        legend=_legend(x=0.99, xanchor="right", y=0.02, yanchor="bottom", title={"text": "AUC"}),
+        legend=_legend(x=0, y=1.01, yanchor="bottom"),
     )
 
 
@@ -62,7 +65,9 @@ def auc_curves(
         shapes=[] if marked is None else [guide | {"line": _GUIDE}],
         hovermode="x unified",
         showlegend=True,
-        legend=_legend(orientation="h", x=0, y=1.01, yanchor="bottom"),
+        legend=_legend(
+            orientation="h", x=0, font={"size": 10.5, "color": INK}, y=1.01, yanchor="bottom"
+        ),
     )
 
 

@@ -52,7 +52,7 @@ def figure(traces: list[dict[str, Any]], **layout: Any) -> go.Figure:
         "plot_bgcolor": "rgba(0,0,0,0)",
         "margin": {"l": 52, "r": 12, "t": 8, "b": 38},
         "hoverlabel": {"font": {"family": FONT}},
-        "modebar": {"bgcolor": "rgba(255,255,255,0.85)", "color": MUTED, "activecolor": INK},
+        "modebar": {"bgcolor": "#ffffff", "color": MUTED, "activecolor": INK},
         "showlegend": False,
     }
     return go.Figure(traces, shared | layout)

@@ -33,6 +33,7 @@ PAGE_OPTIONS: dict[str, Option] = {
         _choice("right", "Right field", "out_closeness", *FIELDS),
         _choice("left_scale", "Left scale", "linear", "log"),
         _choice("right_scale", "Right scale", "linear", "log"),
+        _choice("roc_scale", "ROC scale", "linear", "log"),
     )
 }
 
@@ -62,12 +63,18 @@ class PageState:
             {name: option.default for name, option in PAGE_OPTIONS.items()} | values
         ), problems
 
-    def edited(self, edits: Mapping[str, str]) -> tuple["PageState", dict[str, str]]:
-        """The state after typing these texts, and what is wrong with any that were not used."""
+    def edited(self, edits: Mapping[str, str | None]) -> tuple["PageState", dict[str, str]]:
+        """The state after typing these texts, and what is wrong with any that were not used.
+
+        None stands for the default.
+        """
         values, problems = dict(self.values), {}
         for name in PAGE_OPTIONS.keys() & edits.keys():
+            option, text = PAGE_OPTIONS[name], edits[name]
             try:
-                values[name] = PAGE_OPTIONS[name].parse(edits[name], on_page=True)
+                values[name] = (
+                    option.default if text is None else option.parse(str(text), on_page=True)
+                )
             except InputError as problem:
                 problems[name] = "M" + str(problem).removeprefix(f"{name} m")
         return PageState(values), problems

@@ -27,7 +27,7 @@ class Settings:
 
     flow: Flow = field(default_factory=DrivenVortex)
     tau: float = _option(
-        2.0, "Time step", "τ", "How long particles travel to make one link.",
+        2.0, "Time step", "τ", "How long particles travel for a link.",
         Span(1e-6, 1e6), page_span=Span(0.5, 8, grain=0.5), step=0.5,
     )  # fmt: skip
     boxes: int = _option(
@@ -48,7 +48,7 @@ class Settings:
         Span(1, 1e7, grain=1), page_span=Span(1, 2000, grain=1),
     )  # fmt: skip
     alpha: float | None = _option(
-        0.1, "Adaptivity", "α", "A box gains particles until it reaches fewer than α boxes for each.",
+        0.1, "Adaptivity", "α", "A box gains particles until degree / particles is below α.",
         Span(0.001, 1), page_span=Span(0.02, 1), words=dict.fromkeys(["uniform", "none"]),
     )  # fmt: skip
     seed: int = _option(

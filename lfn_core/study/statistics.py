@@ -33,11 +33,12 @@ def ftle_stages(study: Study) -> dict[str, Stage]:
 
 
 def score_stages(study: Study) -> dict[str, Stage]:
-    """The measures whose AUC is followed over thresholds, by their titles."""
-    fields = [FIELDS["out_degree"], FIELDS["out_eigenvector"]]
+    """The outward measures whose AUC is followed over thresholds, by short names."""
     closeness = closeness_stages(study, CURVE_CUTOFFS)
-    return {field.label: field.stage(study) for field in fields} | {
-        f"Out-closeness, L = {label}": stage for label, stage in closeness.items()
+    return {
+        "Degree": FIELDS["out_degree"].stage(study),
+        "Eigenvector": FIELDS["out_eigenvector"].stage(study),
+        **{f"L = {label}": stage for label, stage in closeness.items()},
     }
 
 

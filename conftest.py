@@ -1,0 +1,15 @@
+"""What the tests and the examples in docstrings share."""
+
+import pytest
+
+import lfn_core
+
+
+@pytest.fixture(autouse=True)
+def _public_names(doctest_namespace):
+    doctest_namespace.update({name: getattr(lfn_core, name) for name in lfn_core.__all__})
+
+
+@pytest.fixture(autouse=True)
+def _own_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("LFN_CACHE_DIR", str(tmp_path / "cache"))

@@ -1,0 +1,33 @@
+"""Finding a Chromium, or getting one. `make test` runs this module first."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+_NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
+_QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+
+
+def on_path():
+    return next(filter(None, map(shutil.which, _NAMES)), None)
+
+
+def launch(playwright):
+    """The browser on PATH, or else Playwright's own. With neither, this fails."""
+    return playwright.chromium.launch(executable_path=on_path(), args=_QUIET)
+
+
+def install():
+    if on_path():
+        return
+    if hasattr(os, "geteuid") and os.geteuid() == 0 and shutil.which("apt-get"):
+        unattended = os.environ | {"DEBIAN_FRONTEND": "noninteractive"}
+        for command in (["update"], ["install", "--yes", "chromium"]):
+            subprocess.run(["apt-get", "-qq", *command], env=unattended, check=False)
+    if not on_path():
+        subprocess.run([sys.executable, "-m", "playwright", "install", "chromium"], check=True)
+
+
+if __name__ == "__main__":
+    install()

@@ -1,0 +1,99 @@
+import socket
+
+import numpy as np
+import pytest
+import xarray
+
+import lfn_core as lfn
+from lfn_core.cli import main, run
+from lfn_core.study.fields import FIELDS
+from lfn_core.study.settings import OPTIONS
+
+
+@pytest.fixture(autouse=True)
+def _in_empty_folder(tmp_path, monkeypatch):
+    (tmp_path / "work").mkdir()
+    monkeypatch.chdir(tmp_path / "work")
+
+
+def result_of(flags):
+    assert main(["run", *flags.split(), "--out", "result.nc"]) == 0
+    return xarray.load_dataset("result.nc")
+
+
+def test_result_file_holds_the_librarys_fields_and_every_setting(capsys):
+    result = result_of(
+        "--set epsilon=0.4 --set B=-2 --boxes 30 --tau 1 --cutoff 4 --seed 4294967295"
+    )
+    flow = lfn.DrivenVortex(epsilon=0.4, B=-2)
+    network, ftle = lfn.flow_network(flow, 30, 1, seed=2**32 - 1), lfn.ftle(flow, 30, 1)
+    assert {name: data.dims for name, data in result.items()} == dict.fromkeys(FIELDS, ("y", "x"))
+    assert np.array_equal(result.out_closeness, lfn.closeness(network, "out", 4))
+    assert np.array_equal(result.forward_ftle, ftle)
+    assert result.out_degree.auc == lfn.roc(lfn.degree(network), ftle).auc
+    assert result.y.values == pytest.approx((np.arange(30) + 0.5) * np.pi / 30)
+    assert result.attrs.keys() >= {*OPTIONS, "A", "T"}
+    expected = {"format_version": 1, "flow": "driven-vortex", "epsilon": 0.4, "seed": 2**32 - 1}
+    assert result.attrs.items() >= expected.items()
+    assert "100%" in capsys.readouterr().err
+
+
+def test_words_and_other_flows():
+    result = result_of("--flow double-gyre --boxes 8 --cutoff inf --alpha uniform --horizon 7")
+    assert (result.cutoff, result.alpha, result.attrs["T"]) == ("inf", "uniform", 7)
+    assert np.array_equal(result.forward_ftle, lfn.ftle(lfn.DoubleGyre(), 8, 7))
+
+
+@pytest.mark.parametrize(
+    "flags", ["--boxes 2", "--boxes 12 --set epsilon=0", "--boxes 5 --set A=0 B=0"]
+)
+def test_degenerate_settings_give_a_result_or_a_reason(flags, capsys):
+    result = result_of(flags)
+    assert np.isfinite(result.to_dataarray()).all()
+    assert "auc" in result.out_degree.attrs or "AUC is undefined" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("command", "named"),
+    [
+        ("", "command"),
+        ("run", "--out"),
+        ("run --out r.nc --box 3", "--box"),
+        ("run --out r.nc --boxes many", "boxes"),
+        ("run --out r.nc --boxes 900000", "GB"),
+        ("run --out r.nc --tau nan", "tau"),
+        ("run --out r.nc --tau=-1", "tau"),
+        ("run --out r.nc --cutoff 0", "cutoff"),
+        ("run --out r.nc --tau 0.77 --cutoff inf", "Give a cutoff"),
+        ("run --out r.nc --boxes 2 --tau 999999", "too long"),
+        ("run --out r.nc --set epsilon=2", "epsilon"),
+        ("run --out r.nc --set epsilon", "NAME=VALUE"),
+        ("run --out r.nc --set omega=1", "omega"),
+        ("run --out r.nc --flow river", "river"),
+        ("run --out .", "not a file"),
+        ("serve --port 70000", "--port"),
+    ],
+)
+def test_bad_input_is_one_line_and_leaves_nothing(command, named, capsys, tmp_path):
+    assert main(command.split()) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert named in line
+    assert not any((tmp_path / "work").iterdir())
+
+
+def test_a_port_in_use_is_named(capsys):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        assert main(["serve", "--port", str(taken.getsockname()[1])]) == 2
+    assert "Choose another" in capsys.readouterr().err
+
+
+def test_an_interrupted_run_keeps_the_old_file(monkeypatch, tmp_path):
+    def interrupted(path, *_):
+        path.write_text("half")
+        raise KeyboardInterrupt
+
+    before = result_of("--boxes 4")
+    monkeypatch.setattr(run, "write_result", interrupted)
+    assert main(["run", "--boxes", "5", "--out", "result.nc"]) == 130
+    assert xarray.load_dataset("result.nc").identical(before)
+    assert [path.name for path in (tmp_path / "work").iterdir()] == ["result.nc"]

@@ -1,0 +1,104 @@
+"""The product as others get it: from a wheel, under gunicorn, and on a plain processor."""
+
+import ast
+import os
+import subprocess
+import sys
+import sysconfig
+import tomllib
+import venv
+import zipfile
+from pathlib import Path
+from urllib.request import urlopen
+
+import numpy as np
+import pytest
+from packaging.requirements import Requirement
+
+from tests.servers import ROOT, serving
+
+SCRIPTS = "Scripts" if os.name == "nt" else "bin"
+
+EVERY_KERNEL = """
+import sys, numpy, lfn_core as lfn
+from numba.core import event
+with event.install_recorder("numba:compile") as compiled:
+    for flow in lfn.DrivenVortex(float(sys.argv[2])), lfn.DoubleGyre():
+        network = lfn.flow_network(flow, 90, 2)
+        fields = [lfn.closeness(network, "out", 3), lfn.closeness(network, "in", 2)]
+        fields += [lfn.eigenvector_centrality(network), lfn.ftle(flow, 90)]
+        lfn.stroboscopic_map(flow, 1, 1, 3)
+numpy.save(sys.argv[1], fields)
+print(len(compiled.buffer))
+"""
+
+
+def run(*command, **options):
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, **options).stdout
+
+
+def test_wheel_works_outside_the_checkout(tmp_path):
+    run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT)
+    (wheel,) = tmp_path.glob("*.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        tops = {name.split("/")[0] for name in archive.namelist() if "dist-info" not in name}
+    assert tops == {"lfn_core", "_lfn_dashboard"}
+
+    # The dependencies are borrowed by a plain path, which leaves the checkout's own .pth unread.
+    venv.create(tmp_path / "env")
+    scripts = tmp_path / "env" / SCRIPTS
+    site = run(scripts / "python", "-c", "import sysconfig; print(sysconfig.get_path('purelib'))")
+    Path(site.strip(), "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    run(scripts / "python", "-m", "pip", "install", "--no-deps", "--ignore-installed", wheel)
+
+    assert "Wrote" in run(scripts / "lfn", "run", "--boxes", "10", "--out", "r.nc", cwd=tmp_path)
+    with serving(tmp_path, [scripts / "lfn", "serve"], cwd=tmp_path) as (address, _):
+        assert b"map-left" in urlopen(address + "_dash-layout").read()
+        assert b"#panels" in urlopen(address + "assets/style.css").read()
+
+
+@pytest.mark.skipif(os.name == "nt", reason="gunicorn does not run on Windows")
+def test_procfile_serves_on_the_given_port(tmp_path):
+    command = (ROOT / "Procfile").read_text().removeprefix("web: ").replace("0.0.0.0", "127.0.0.1")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    with serving(tmp_path, f"exec {command}", PATH=path) as (address, _):
+        assert b"<title>Flow Network Explorer" in urlopen(address).read()
+
+
+def test_later_starts_compile_nothing_and_a_generic_processor_agrees(tmp_path):
+    def compiled(name, epsilon, **environment):
+        command = (sys.executable, "-c", EVERY_KERNEL, tmp_path / name, epsilon)
+        return int(run(*command, env=os.environ | environment))
+
+    compiled("native.npy", "0.2")
+    assert compiled("again.npy", "0.7") == 0
+    assert (
+        compiled("generic.npy", "0.2", NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path)) > 0
+    )
+    native, generic = (np.load(tmp_path / name) for name in ("native.npy", "generic.npy"))
+    assert np.isclose(native, generic, rtol=1e-4, atol=1e-6).mean() > 0.999
+
+
+def test_requirements_pin_every_dependency():
+    lines = (ROOT / "requirements.txt").read_text().splitlines()
+    pins = [Requirement(line) for line in lines if not line.startswith("#")]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    for wanted in map(Requirement, project["dependencies"]):
+        versions = [
+            spec.version for pin in pins if pin.name == wanted.name for spec in pin.specifier
+        ]
+        assert versions, wanted
+        assert all(map(wanted.specifier.contains, versions)), wanted
+
+
+def test_imports_run_one_way():
+    layers = "cli plots study files comparison measures network advection flows"
+    order = [f"lfn_core.{layer}" for layer in layers.split()]
+    for path in (ROOT / "lfn_core").glob("*/*.py"):
+        above = order[: order.index(f"lfn_core.{path.parent.name}")]
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                module = getattr(node, "module", node.names[0].name)
+                assert not module.startswith(("dash", "flask", "layouts", "callbacks", *above)), (
+                    path
+                )

@@ -3,9 +3,11 @@
   "use strict";
   const lfn = ((window.dash_clientside ??= {}).lfn ??= {});
   const SILENCE_MS = 4000;
+  const FIGURES_KEPT = 40;
 
   const page = crypto.getRandomValues(new Uint32Array(4)).join("-");
-  const have = {};
+  const showing = {}; // The figure in each graph.
+  const kept = new Map(); // Final figures by key, the latest used last.
   let link = location.search;
   let edits = {};
   let serial = 0; // Rises with each change. A reply to an earlier one is dropped.
@@ -13,10 +15,13 @@
   let cancelled = false;
   let silence;
 
+  const held = () => new Map([...kept, ...Object.values(showing).map((frame) => [frame.key, frame])]);
+
   function ask(patience = SILENCE_MS) {
     const first = answered !== serial;
     const sent = performance.now(); // Makes each request differ, or Dash would not send it.
-    const data = { page, serial, link, edits: { ...edits }, have: { ...have }, first, cancelled, sent };
+    const have = [...held().keys()];
+    const data = { page, serial, link, edits: { ...edits }, have, first, cancelled, sent };
     dash_clientside.set_props("request", { data });
     clearTimeout(silence);
     silence = setTimeout(() => {
@@ -49,10 +54,15 @@
     lfn.status.linkProblems(reply.linkProblems);
   }
 
+  function keep(frame) {
+    kept.delete(frame.key);
+    kept.set(frame.key, frame);
+  }
+
   function qualityOf(name, panel) {
-    if (have[name] === panel.final) return "final";
-    if (have[name] === undefined) return "empty";
-    return have[name] === panel.preview ? "preview" : "stale";
+    const key = showing[name]?.key;
+    if (key === undefined) return "empty";
+    return { [panel.preview]: "preview", [panel.final]: "final" }[key] ?? "stale";
   }
 
   async function conclude(errors) {
@@ -68,19 +78,23 @@
     clearTimeout(silence);
     if (answered !== serial) adopt(reply);
 
+    const atHand = held();
     const errors = [];
     let waiting = false;
     for (const [name, panel] of Object.entries(reply.panels)) {
-      if (panel.frame) {
-        have[name] = panel.frame.key;
-        lfn.graphs.show(name, panel.frame);
+      const frame = atHand.get(panel.final) ?? panel.frame ?? atHand.get(panel.preview);
+      if (frame?.key === panel.final) keep(frame);
+      if (frame && frame.key !== showing[name]?.key) {
+        showing[name] = frame;
+        lfn.graphs.show(name, frame);
       }
       const quality = qualityOf(name, panel);
-      lfn.status.card(name, quality, panel, reply.previewLabel);
+      lfn.status.card(name, quality, { ...panel, frame }, reply.previewLabel);
       if (quality === "final") continue;
       if (panel.error) errors.push(panel.error);
       else waiting = true;
     }
+    while (kept.size > FIGURES_KEPT) kept.delete(kept.keys().next().value);
     if (!waiting) {
       conclude(errors);
     } else if (!cancelled) {

@@ -20,7 +20,8 @@
       if (zoom) [layout.xaxis.range, layout.yaxis.range] = structuredClone(zoom);
       if (data[0].type === "scattergl") {
         layout.images = [lfn.paintOrbits(data, layout, document.getElementById(name))];
-        data = data.map((trace) => ({ ...trace, type: "scatter", visible: false }));
+        const points = ({ x, y }) => ({ x: lfn.graphs.decode(x), y: lfn.graphs.decode(y) });
+        data = data.map((trace) => ({ ...points(trace), type: "scatter", visible: false }));
       }
     }
     dash_clientside.set_props(name, { figure: { data, layout } });

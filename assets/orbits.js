@@ -5,7 +5,17 @@
   const lfn = ((window.dash_clientside ??= {}).lfn ??= {});
   const OVERSAMPLING = 2;
 
-  lfn.paintOrbits = (traces, { xaxis, yaxis, margin }, graph) => {
+  const lastPainted = new WeakMap();
+
+  lfn.paintOrbits = (traces, layout, graph) => {
+    const view = [layout.xaxis.range, layout.yaxis.range, graph.clientWidth].join();
+    if (lastPainted.get(traces)?.view !== view) {
+      lastPainted.set(traces, { view, image: paint(traces, layout, graph) });
+    }
+    return { ...lastPainted.get(traces).image };
+  };
+
+  function paint(traces, { xaxis, yaxis, margin }, graph) {
     const [[left, right], [bottom, top]] = [xaxis.range, yaxis.range];
     const room = [graph.clientWidth - margin.l - margin.r, graph.clientHeight - margin.t - margin.b];
     const fit = Math.min(Math.max(room[0], 100) / (right - left), Math.max(room[1], 100) / (top - bottom));
@@ -16,10 +26,13 @@
     const pixels = new Uint32Array(image.data.buffer);
 
     // Zooming in leaves fewer points in view, so each can be larger.
-    const count = traces.reduce((sum, { x, y }) => {
+    let count = 0;
+    for (const { x, y } of traces) {
       const [xs, ys] = [x, y].map(lfn.graphs.decode);
-      return sum + xs.filter((at, i) => at > left && at < right && ys[i] > bottom && ys[i] < top).length;
-    }, 0);
+      for (let i = 0; i < xs.length; i++) {
+        count += xs[i] > left && xs[i] < right && ys[i] > bottom && ys[i] < top;
+      }
+    }
     const size = count > 4000 ? 2 : count > 500 ? 3 : 5;
 
     for (const { x, y, marker } of traces) {
@@ -40,5 +53,5 @@
     canvas.getContext("2d", { willReadFrequently: true }).putImageData(image, 0, 0);
     const place = { xref: "x", yref: "y", x: left, y: top, sizex: right - left, sizey: top - bottom };
     return { source: canvas.toDataURL(), sizing: "stretch", layer: "below", ...place };
-  };
+  }
 })();

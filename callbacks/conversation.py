@@ -15,7 +15,7 @@ from lfn_core.study.settings import cutoff_label
 from lfn_core.study.stages import Study
 
 # The first reply to a change is prompt, because it tells the page which plots are stale.
-_FIRST_WAIT_SECONDS = 0.05
+_FIRST_WAIT_SECONDS = 0.06
 _WAIT_SECONDS = 0.25
 
 _COMPILING = "Compiling, on the first start only"
@@ -23,19 +23,19 @@ _COMPILING = "Compiling, on the first start only"
 
 @dataclass(frozen=True)
 class Request:
-    """`serial` rises with each change on the page. `have` is the key of each graph's figure."""
+    """`serial` rises with each change on the page. `have` lists the figures that it holds."""
 
     page: str
     serial: int
     link: str
     edits: dict[str, str | None]
-    have: dict[str, str]
+    have: list[str]
     first: bool
     cancelled: bool
 
     @classmethod
     def read(cls, data: Any) -> "Request":
-        kinds = (str, int, str, dict, dict, bool, bool)
+        kinds = (str, int, str, dict, list, bool, bool)
         values: list[Any] = (
             [data.get(field.name) for field in fields(cls)] if isinstance(data, dict) else []
         )
@@ -69,13 +69,16 @@ class Conversation:
         if job is None:
             raise PreventUpdate
         open_keys = [target.key for target in waiting if target.key not in job.errors]
-        if open_keys and not frames and not request.cancelled:
-            job.wait_for_any(open_keys, _FIRST_WAIT_SECONDS if request.first else _WAIT_SECONDS)
+        if open_keys and not request.cancelled:
+            if request.first:
+                job.wait_for(all, open_keys, _FIRST_WAIT_SECONDS)
+            elif not frames:
+                job.wait_for(any, open_keys, _WAIT_SECONDS)
 
         panels = {}
         for name, want in wanted.items():
-            if request.have.get(name) != want.final.key and not request.cancelled:
-                frames |= _newest_frame(name, want, job, request.have.get(name))
+            if want.final.key not in request.have and not request.cancelled:
+                frames |= _newest_frame(name, want, job, request.have)
             panels[name] = {
                 "final": want.final.key,
                 "preview": want.preview and want.preview.key,
@@ -105,17 +108,17 @@ class Conversation:
         return wanted
 
     def _frames_at_hand(
-        self, wanted: dict[str, _Wanted], have: dict[str, str]
+        self, wanted: dict[str, _Wanted], have: list[str]
     ) -> tuple[dict[str, Any], list[Target]]:
         """The finished figures that the page lacks, and the work for the rest, quickest first."""
         frames, quick, slow = {}, [], []
         for name, want in wanted.items():
-            if have.get(name) == want.final.key:
+            if want.final.key in have:
                 continue
             if frame := self._figures.get(want.final.key):
                 frames[name] = frame
             elif want.preview and any(map(self._jobs.store.is_slow, want.final.stages)):
-                quick += [want.preview] if have.get(name) != want.preview.key else []
+                quick += [want.preview] if want.preview.key not in have else []
                 slow.append(want.final)
             else:
                 quick.append(want.final)
@@ -131,9 +134,9 @@ class Conversation:
         return frame
 
 
-def _newest_frame(name: str, want: _Wanted, job: Job, have: str | None) -> dict[str, Any]:
+def _newest_frame(name: str, want: _Wanted, job: Job, have: list[str]) -> dict[str, Any]:
     for target in filter(None, (want.final, want.preview)):
-        if target.key in job.results and target.key != have:
+        if target.key in job.results and target.key not in have:
             return {name: job.results[target.key]}
     return {}
 

@@ -38,7 +38,7 @@ def jobs():
 
 
 def outcome(job, key):
-    job.wait_for_any([key], 10)
+    job.wait_for(all, [key], 10)
     return job.results.get(key, job.errors.get(key))
 
 

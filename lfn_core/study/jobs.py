@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,11 +50,13 @@ class Job:
         """False once it is superseded, or its page has stopped asking."""
         return not self.stopped and time.monotonic() - self.asked_at < _LEASE_SECONDS
 
-    def wait_for_any(self, keys: Sequence[str], seconds: float) -> None:
-        """Return once one of these targets is settled, or the time is up."""
+    def wait_for(
+        self, enough: Callable[[Iterable[bool]], bool], keys: Sequence[str], seconds: float
+    ) -> None:
+        """Return once `any` or `all` of these targets are settled, or the time is up."""
 
         def settled() -> bool:
-            return self.stopped or any(key in self.results or key in self.errors for key in keys)
+            return self.stopped or enough(key in self.results or key in self.errors for key in keys)
 
         with self.changed:
             self.changed.wait_for(settled, seconds)

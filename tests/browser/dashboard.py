@@ -1,0 +1,98 @@
+"""The dashboard as a person meets it, for tests and benchmarks."""
+
+import base64
+
+import numpy as np
+
+GRAPHS = ("map-left", "map-right", "strobe", "roc")
+
+# Notes each change of the status and of a card's quality, and the time of each release of a control.
+_RECORDER = """
+window.events = [];
+const note = (what, value) => events.push([what, value, performance.now()]);
+for (const type of ["keydown", "pointerup"]) addEventListener(type, () => note("release", ""), true);
+new MutationObserver((changes) => {
+  for (const { target, attributeName, oldValue } of changes) {
+    const value = target.getAttribute(attributeName);
+    if (value !== oldValue) note(target.id.replace("-card", ""), value);
+  }
+}).observe(document, {
+  subtree: true, attributeOldValue: true, attributeFilter: ["data-state", "data-quality"],
+});
+"""
+
+
+class Dashboard:
+    def __init__(self, browser, address, width=1440, height=900):
+        self.address = address
+        self.page = browser.new_page(viewport={"width": width, "height": height})
+        self.page.set_default_timeout(90_000)
+        self.page.add_init_script(_RECORDER)
+        self.errors, self.requests = [], []
+        self.page.on("pageerror", lambda error: self.errors.append(str(error)))
+        self.page.on("console", lambda line: line.type == "error" and self.errors.append(line.text))
+        self.page.on("request", lambda request: self.requests.append(request.url))
+
+    def open(self, query=""):
+        self.page.goto(self.address + query)
+        self.wait()
+        return self
+
+    def wait(self, state="ready"):
+        self.page.wait_for_selector(f"#status[data-state={state}]")
+
+    def settle(self, action):
+        """Do something, and wait until the page has worked on it and is ready again."""
+        self.page.evaluate("events.length = 0")
+        action()
+        is_done = "events.findLast(([what]) => what === 'status')?.[1] === 'ready'"
+        self.page.wait_for_function(is_done, polling=50)
+
+    def box(self, setting):
+        return self.page.locator(f"#{setting}-control input[type=text]")
+
+    def enter(self, setting, text):
+        self.box(setting).fill(text)
+        self.box(setting).press("Enter")
+
+    def set(self, setting, text):
+        self.settle(lambda: self.enter(setting, text))
+
+    def click(self, selector):
+        self.settle(lambda: self.page.click(selector))
+
+    def pick(self, picker, label):
+        self.page.click(f"#{picker}-picker .dash-dropdown")
+        self.settle(self.page.get_by_role("option", name=label, exact=True).click)
+
+    def drag(self, setting, share, steps=5):
+        """Drag a slider's thumb to a share of its track."""
+        track = self.page.locator(f"#{setting}-control .dash-slider-track").bounding_box()
+        self.page.hover(f"#{setting}-control [role=slider]")
+        self.page.mouse.down()
+        self.page.mouse.move(track["x"] + share * track["width"], track["y"] + 2, steps=steps)
+        self.page.mouse.up()
+
+    def history(self, what):
+        """The states that the status or a card went through in the last `settle`."""
+        return [value for name, value, _ in self.page.evaluate("events") if name == what]
+
+    def plot(self, graph, expression):
+        return self.page.eval_on_selector(f"#{graph} .js-plotly-plot", f"plot => {expression}")
+
+    def pictures(self):
+        """What each main graph holds, without anything that only labels it."""
+        numbers = "JSON.stringify(plot.data.slice(0, 3).map((t) => t.z?.bdata ?? t.x.bdata ?? t.x))"
+        return {graph: self.plot(graph, numbers) for graph in GRAPHS}
+
+    def values(self, graph):
+        """A heatmap's numbers."""
+        packed = self.plot(
+            graph, "(({bdata, dtype, shape}) => [bdata, dtype, shape])(plot.data[0].z)"
+        )
+        shape = [int(count) for count in packed[2].split(",")]
+        return np.frombuffer(base64.b64decode(packed[0]), packed[1]).reshape(shape)
+
+    def area(self, graph):
+        """The rectangle inside a graph's axes."""
+        return self.page.locator(f"#{graph} .nsewdrag").bounding_box()

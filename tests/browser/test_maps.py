@@ -1,0 +1,153 @@
+import numpy as np
+import pytest
+
+import lfn_core as lfn
+from lfn_core.study.fields import FIELDS
+from tests.browser.dashboard import GRAPHS
+
+MAPS = GRAPHS[:3]
+VORTEX = lfn.DrivenVortex()
+
+
+def test_first_view_is_the_papers_setting_and_fits_the_screen(dashboard):
+    page = dashboard.open().page
+    network, ftle = lfn.flow_network(VORTEX), lfn.ftle(VORTEX)
+    assert page.url.endswith("/?flow=driven-vortex&epsilon=0.2&tau=2&boxes=200&cutoff=3")
+    assert np.allclose(dashboard.values("map-left"), ftle)
+    assert np.allclose(dashboard.values("map-right"), lfn.closeness(network, "out", 3), atol=0)
+    legend = page.locator("#roc .legendtext").all_text_contents()
+    assert [line.split()[1] for line in legend] == ["0.993", "0.968", "0.987"]
+    assert page.evaluate("[document.body.scrollWidth, document.body.scrollHeight]") == [1440, 900]
+    for graph in GRAPHS:
+        area = dashboard.area(graph)
+        assert area["y"] + area["height"] < 900
+        assert min(area["width"], area["height"]) > 200
+        assert graph == "roc" or area["width"] == pytest.approx(area["height"], abs=1)
+
+
+@pytest.mark.parametrize(
+    ("setting", "share", "value", "changed"),
+    [
+        ("epsilon", 0.5, "0.5", "map-left map-right strobe roc"),
+        ("tau", 0, "0.5", "map-left map-right roc"),
+        ("boxes", 0, "20", "map-left map-right roc"),
+        ("cutoff", 1, "∞", "map-right roc"),
+        ("threshold", 0.5, "0.5", "roc"),
+    ],
+)
+def test_a_slider_changes_exactly_the_plots_that_depend_on_it(
+    dashboard, setting, share, value, changed
+):
+    before = dashboard.open("?boxes=80").pictures()
+    dashboard.settle(lambda: dashboard.drag(setting, share))
+    after = dashboard.pictures()
+    assert [graph for graph in GRAPHS if before[graph] != after[graph]] == changed.split()
+    assert not any(dashboard.history(graph) for graph in GRAPHS if graph not in changed.split())
+    assert dashboard.box(setting).input_value() == value
+    assert f"{setting}={value.replace('∞', 'inf')}" in dashboard.page.url
+
+
+def test_typed_values_move_sliders_and_are_not_rounded_by_them(dashboard):
+    dashboard.open("?boxes=40")
+    for setting, text in [("epsilon", "0.123"), ("boxes", "33"), ("cutoff", "7")]:
+        dashboard.set(setting, text)
+        thumb = dashboard.page.locator(f"#{setting}-control [role=slider]")
+        assert thumb.get_attribute("aria-valuenow") == text
+    expected = lfn.closeness(lfn.flow_network(lfn.DrivenVortex(0.123), 33), "out", 7)
+    assert np.allclose(dashboard.values("map-right"), expected, atol=0)
+    dashboard.settle(lambda: thumb.press("ArrowRight"))
+    assert dashboard.page.url.endswith("epsilon=0.123&tau=2&boxes=33&cutoff=8")
+
+
+def test_folded_settings_reach_the_network_and_the_link_restores_all(dashboard):
+    page = dashboard.open("?boxes=30&tau=1").page
+    assert not dashboard.box("seed").is_visible()
+    page.click("text=More settings")
+    typed = {"t0": "0.5", "particles": "20", "seed": "7", "A": "6", "B": "-3", "threshold": "0.6"}
+    for setting, text in typed.items():
+        dashboard.set(setting, text)
+    for selector in ("text=Same count in every box", "text=T = L·τ", "#left-picker >> text=log"):
+        dashboard.click(selector)
+    dashboard.pick("right", "In-degree")
+    flow = lfn.DrivenVortex(0.2, 6, -3)
+    network = lfn.flow_network(flow, 30, 1, t0=0.5, particles=20, alpha=None, seed=7)
+    assert np.array_equal(dashboard.values("map-right"), lfn.degree(network, "in"))
+    assert np.allclose(10 ** dashboard.values("map-left"), lfn.ftle(flow, 30, 3, t0=0.5))
+
+    pictures, link = dashboard.pictures(), page.url
+    page.reload()
+    dashboard.wait()
+    assert (dashboard.pictures(), page.url) == (pictures, link)
+    shown = typed | {"alpha": "uniform", "horizon": "3"}
+    assert {setting: dashboard.box(setting).input_value() for setting in shown} == shown
+    assert page.inner_text("#right-picker .dash-dropdown") == "In-degree"
+    assert page.is_checked("#left-picker [type=checkbox]")
+
+
+def test_every_field_can_be_picked_and_is_labelled(dashboard):
+    dashboard.open("?boxes=60&left=particles")
+    for field in FIELDS.values():
+        dashboard.pick("left", field.label)
+        assert field.label in dashboard.page.text_content("#map-left .cbtitle")
+        assert np.ptp(dashboard.values("map-left")) > 0
+
+
+def test_maps_share_zoom_and_keep_it_through_a_change(dashboard):
+    def ranges():
+        both = "[...plot.layout.xaxis.range, ...plot.layout.yaxis.range]"
+        return np.array([dashboard.plot(graph, both) for graph in MAPS])
+
+    def wait_for_all(condition):
+        plots = "[...document.querySelectorAll('.map .js-plotly-plot')]"
+        page.wait_for_function(f"{plots}.every(({{layout}}) => layout.xaxis.range[1] {condition})")
+
+    page = dashboard.open("?boxes=40").page
+    for source in ("strobe", "map-right"):
+        area = dashboard.area(source)
+        page.mouse.move(area["x"] + 30, area["y"] + 100)
+        page.mouse.down()
+        page.mouse.move(area["x"] + 130, area["y"] + 200, steps=4)
+        page.mouse.up()
+        wait_for_all("< 2")
+        zoomed = ranges()
+        assert np.ptp(zoomed, axis=0).max() < 1e-6
+        dashboard.set("epsilon", "0.3" if source == "strobe" else "0.4")
+        assert ranges() == pytest.approx(zoomed)
+        assert dashboard.plot("strobe", "plot.layout.images[0].x") == pytest.approx(zoomed[0, 0])
+        page.mouse.dblclick(area["x"] + 100, area["y"] + 100, delay=20)
+        wait_for_all("> 3.14")
+        assert ranges() == pytest.approx(np.tile([0, np.pi], (3, 2)), abs=1e-6)
+
+
+@pytest.mark.parametrize("graph", MAPS)
+def test_hovering_reads_out_the_position_and_both_fields(dashboard, graph):
+    page, area = dashboard.open("?boxes=20&left_scale=log").page, dashboard.area(graph)
+    page.mouse.move(area["x"] + area["width"] * 3.5 / 20, area["y"] + area["height"] * 7.5 / 20)
+    position, left, right = page.locator("#readout b").all_inner_texts()
+    assert page.is_visible("#readout")
+    assert [*map(float, position.split(","))] == pytest.approx([0.55, 1.96], abs=0.02)
+    assert float(left) == pytest.approx(lfn.ftle(VORTEX, 20)[12, 3], rel=1e-3)
+    assert float(right) == pytest.approx(dashboard.values("map-right")[12, 3], rel=1e-3)
+
+
+def test_statistics_view_gives_the_librarys_numbers(dashboard):
+    page = dashboard.open("?boxes=40&tau=1&cutoff=7&threshold=0.7").page
+    assert dashboard.plot("su-table", "plot.data") == []
+    dashboard.click("text=Statistics")
+    network = lfn.flow_network(VORTEX, 40, 1)
+    closeness, ftle = lfn.closeness(network, "out", 7), lfn.ftle(VORTEX, 40, 3)
+    column = dashboard.plot("auc-table", "plot.data[0].x").index("7")
+    assert dashboard.values("auc-table")[2, column] == lfn.roc(closeness, ftle, 0.7).auc
+    assert dashboard.values("su-table")[2, column] == lfn.symmetric_uncertainty(closeness, ftle)
+    names = page.locator("#auc-curves .legendtext").all_text_contents()
+    assert names == ["Degree", "Eigenvector", "L = 2", "L = 3", "L = 7", "L = 10", "L = ∞"]
+    dashboard.pick("joint-right", "Out-degree")
+    assert page.text_content("#joint .ytitle") == "Out-degree"
+    assert np.nansum(10 ** dashboard.values("joint")) == pytest.approx(1600)
+
+    hidden = dashboard.pictures()
+    dashboard.set("epsilon", "0.6")
+    assert dashboard.pictures() == hidden
+    dashboard.click("nav >> text=Maps")
+    expected = lfn.degree(lfn.flow_network(lfn.DrivenVortex(0.6), 40, 1))
+    assert np.array_equal(dashboard.values("map-right"), expected)

@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test browser
+.PHONY: run test bench fortran browser
 
 run: .venv/installed
 	$(BIN)/lfn serve $(ARGS)
@@ -11,6 +11,16 @@ test: .venv/installed-test browser
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest $(ARGS)
+
+bench: .venv/installed-bench browser
+	$(BIN)/python -m benchmarks $(ARGS)
+
+# One of NumbaCS's dependencies is built from Fortran.
+.venv/installed-bench: | fortran
+
+fortran:
+	@command -v gfortran >/dev/null || { apt-get -qq update && apt-get -qq install --yes gfortran; } \
+		|| { echo "NumbaCS needs gfortran. Install it, then run make bench again."; exit 1; }
 
 browser: .venv/installed-test
 	$(BIN)/python -m tests.browser.chromium

@@ -4,10 +4,13 @@ Serial kernels in plain threads stand in for Numba's `parallel=True`, which cann
 progress, cannot be stopped, and does not survive a fork.
 """
 
+import functools
 import os
 import threading
+import time
+from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
 from lfn_core import checks
@@ -19,12 +22,15 @@ Progress = Callable[[str, float], object]
 """Called with a stage's name and the share of it that is done. Raising from it stops the work."""
 
 _REPORT_SECONDS = 0.03
+_MOST_THREADS = 1024
 
 
 def thread_count() -> int:
     """`LFN_THREADS`, or else the number of cores that this process may use."""
     if text := os.environ.get("LFN_THREADS"):
-        return checks.whole("LFN_THREADS", int(text) if text.isdecimal() else text, 1, 1024)
+        return checks.whole(
+            "LFN_THREADS", int(text) if text.isdecimal() else text, 1, _MOST_THREADS
+        )
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -57,33 +63,51 @@ def per_thread(make: Callable[[], T]) -> Callable[[], T]:
     return get
 
 
+@functools.cache
+def _helpers(_process: int) -> ThreadPoolExecutor:
+    """Kept, because starting a thread takes as long as a small job. A forked child has its own.
+
+    It grows on demand, so that a short job never waits for a long one's threads.
+    """
+    return ThreadPoolExecutor(_MOST_THREADS, "lfn-kernel")
+
+
 def map_in_threads(
     work: Callable[[T], R], chunks: Sequence[T], report: Callable[[float], object]
 ) -> list[R]:
-    """`work` of each chunk, in order. `report` is called from the calling thread only."""
+    """`work` of each chunk, in order. The calling thread works too, and it alone reports."""
     results: dict[int, R] = {}
-    waiting = iter(range(len(chunks)))
-    taking = threading.Lock()
-    stop = threading.Event()
+    waiting = deque(range(len(chunks)))
 
-    def drain() -> None:
-        while not stop.is_set():
-            with taking:
-                index = next(waiting, None)
-            if index is None:
-                return
-            results[index] = work(chunks[index])
+    def drain(after_each: Callable[[], None] = lambda: None) -> None:
+        try:
+            while (index := _take(waiting)) is not None:
+                results[index] = work(chunks[index])
+                after_each()
+        finally:
+            waiting.clear()  # after an error, the other threads stop too
+
+    def report_now_and_then() -> None:
+        nonlocal reported
+        if time.monotonic() - reported > _REPORT_SECONDS:
+            reported = time.monotonic()
+            report(len(results) / len(chunks))
 
     report(0.0)
-    count = max(1, min(thread_count(), len(chunks)))
-    with ThreadPoolExecutor(count, "lfn-kernel") as pool:
-        try:
-            running = {pool.submit(drain) for _ in range(count)}
-            while running:
-                finished, running = wait(running, _REPORT_SECONDS, FIRST_EXCEPTION)
-                for future in finished:
-                    future.result()
-                report(len(results) / len(chunks) if chunks else 1.0)
-        finally:
-            stop.set()
+    reported, pool = time.monotonic(), _helpers(os.getpid())
+    helping = [pool.submit(drain) for _ in range(min(thread_count(), len(chunks)) - 1)]
+    try:
+        drain(report_now_and_then)
+    finally:
+        wait(helping)
+    for helper in helping:
+        helper.result()
+    report(1.0)
     return [results[index] for index in range(len(chunks))]
+
+
+def _take(waiting: deque[int]) -> int | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None

@@ -45,9 +45,8 @@ def test_tables_match_scipy(flow, t0, tau):
     assert errors.max() < 2e-4
 
 
-def test_tables_step_aside_when_they_miss(monkeypatch):
-    monkeypatch.setattr(planning, "TABLE_TOLERANCE", 1e-15)
-    assert len(planning.plan_flow_map(VORTEX, 0, 2, particles=10**8).tables) == 0
+def test_tables_step_aside_when_they_miss():
+    assert len(planning.plan_flow_map(VORTEX, 0, 2, particles=10**8, tolerance=1e-13).tables) == 0
 
 
 def test_pure_shear_has_a_closed_form():

@@ -36,17 +36,27 @@ class FlowMap(NamedTuple):
     y: Axis
     tables: Floats
 
+    def error_of(self, difference: Floats) -> float:
+        """The root mean square of `(..., 2)` differences in position, as a share of the domain."""
+        dx, dy = difference.reshape(-1, 2).T
+        squares = np.sum(dx * dx) / self.x.length**2 + np.sum(dy * dy) / self.y.length**2
+        return float(np.sqrt(squares / difference.size))
+
+
+@helper
+def _move(flow_map: FlowMap, distinct: int, block: Block, count: int) -> None:
+    if len(flow_map.tables):
+        look_up(flow_map.tables[distinct], flow_map.x, flow_map.y, block, count)
+    else:
+        start, duration = flow_map.legs.starts[distinct], flow_map.legs.durations[distinct]
+        integrate(flow_map.velocity, start, duration, flow_map.steps, block, count)
+
 
 @helper
 def carry_leg(flow_map: FlowMap, leg: int, block: Block, count: int) -> None:
     """Move the block's first `count` particles along one leg, without wrapping them."""
     legs = flow_map.legs
-    distinct = leg % legs.cycle if leg < legs.repeated else legs.cycle
-    if len(flow_map.tables):
-        look_up(flow_map.tables[distinct], flow_map.x, flow_map.y, block, count)
-    else:
-        start, duration = legs.starts[distinct], legs.durations[distinct]
-        integrate(flow_map.velocity, start, duration, flow_map.steps, block, count)
+    _move(flow_map, leg % legs.cycle if leg < legs.repeated else legs.cycle, block, count)
 
 
 @helper
@@ -72,13 +82,18 @@ def carry(flow_map: FlowMap, block: Block, count: int) -> None:
     settle(flow_map, block, count)
 
 
+@helper
+def _fill(block: Block, points: Floats, count: int) -> None:
+    for i in range(count):
+        block.x[i], block.y[i] = points[i, 0], points[i, 1]
+
+
 @kernel
 def _iterate(flow_map: FlowMap, points: Floats, images: Floats, blocks: np.ndarray) -> None:
     block = blocks[0]
     for first in range(0, len(points), BLOCK):
         count = min(BLOCK, len(points) - first)
-        for i in range(count):
-            block.x[i], block.y[i] = points[first + i, 0], points[first + i, 1]
+        _fill(block, points[first:], count)
         for turn in range(len(images)):
             carry(flow_map, block, count)
             for i in range(count):
@@ -90,3 +105,23 @@ def iterate(flow_map: FlowMap, points: Floats, times: int = 1) -> Floats:
     images = np.empty((times, *points.shape))
     _iterate(flow_map, points, images, new_blocks())
     return images
+
+
+@kernel
+def _displace(flow_map: FlowMap, points: Floats, moved: Floats, blocks: np.ndarray) -> None:
+    block = blocks[0]
+    for first in range(0, len(points), BLOCK):
+        count = min(BLOCK, len(points) - first)
+        for distinct in range(len(moved)):
+            _fill(block, points[first:], count)
+            _move(flow_map, distinct, block, count)
+            for i in range(count):
+                moved[distinct, first + i, 0] = block.x[i] - points[first + i, 0]
+                moved[distinct, first + i, 1] = block.y[i] - points[first + i, 1]
+
+
+def displacements(flow_map: FlowMap, points: Floats) -> Floats:
+    """How far each distinct leg moves each of `(n, 2)` points, as `(legs, n, 2)`."""
+    moved = np.empty((len(flow_map.legs.starts), *points.shape))
+    _displace(flow_map, points, moved, new_blocks())
+    return moved

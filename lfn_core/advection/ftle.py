@@ -7,7 +7,7 @@ import numpy as np
 from lfn_core import checks
 from lfn_core.advection.block import BLOCK, Block, new_blocks
 from lfn_core.advection.flow_map import FlowMap, carry_leg, settle
-from lfn_core.advection.planning import plan_flow_map
+from lfn_core.advection.planning import TOLERANCE, plan_flow_map
 from lfn_core.checks import Floats
 from lfn_core.flows.flow import Flow, checked_flow
 from lfn_core.grid import Boxes, Grid
@@ -20,7 +20,10 @@ _POINTS = BLOCK // 3
 # The companions' distance, as a share of the domain: near the square root of the rounding error.
 _NUDGE = 1e-8
 _LEGS_BETWEEN_RESCALINGS = 32
-_LEGS_A_CHUNK = 300_000
+_LEGS_A_CHUNK = 100_000
+_ROUGH_POINTS = (5_000, 50_000)
+_ROUGH_TOLERANCE = 1e-6
+_HARMLESS_ERROR = 2e-3
 
 
 def ftle(
@@ -44,36 +47,51 @@ def ftle(
     tau, t0 = checks.nonzero("tau", tau), checks.number("t0", t0)
     samples = checks.whole("samples", samples, 1, 100)
     fine = Grid(grid.domain, grid.nx * samples, grid.ny * samples)
-    flow_map = plan_flow_map(flow, t0, tau, 3 * fine.size, progress)
     x, y, blocks = fine.x, fine.y, per_thread(new_blocks)
-    total = np.zeros(grid.size)
+    total, largest = np.zeros((2, grid.size))
 
-    def stretch(span: slice) -> None:
-        _add_stretching(flow_map, x, y, samples, span.start, total[span], blocks())
+    def fill_in(wanted: np.ndarray, tolerance: float) -> None:
+        particles = 3 * samples**2
+        flow_map = plan_flow_map(flow, t0, tau, particles * len(wanted), progress, tolerance)
+        size = max(_POINTS, _LEGS_A_CHUNK // (particles * flow_map.legs.total))
+        map_in_threads(
+            lambda span: _stretch(flow_map, x, y, samples, wanted[span], total, largest, blocks()),
+            spans(len(wanted), size),
+            reporter(progress, "Computing the FTLE"),
+        )
 
-    size = max(_POINTS, _LEGS_A_CHUNK // (3 * samples**2 * flow_map.legs.total))
-    map_in_threads(stretch, spans(grid.size, size), reporter(progress, "Computing the FTLE"))
+    # With few points the tables are most of the work. Rough ones serve all boxes but those whose
+    # stretching has magnified the error too much.
+    wanted = np.arange(grid.size)
+    if _ROUGH_POINTS[0] <= fine.size <= _ROUGH_POINTS[1]:
+        fill_in(wanted, _ROUGH_TOLERANCE)
+        wanted = np.flatnonzero(largest > math.log(_HARMLESS_ERROR / _ROUGH_TOLERANCE))
+    if len(wanted):
+        fill_in(wanted, TOLERANCE)
     return total.reshape(grid.shape) / (samples**2 * abs(tau))
 
 
 @kernel
-def _add_stretching(
+def _stretch(
     flow_map: FlowMap,
     x: Floats,
     y: Floats,
     samples: int,
-    first_box: int,
+    boxes: np.ndarray,
     total: Floats,
+    largest: Floats,
     blocks: np.ndarray,
 ) -> None:
-    """Add the log of the stretching at each of a box's sample points to the box's total."""
+    """For each of `boxes`, the sum and the largest of the log of the stretching at its points."""
     block, nx, per_box = blocks[0], len(x) // samples, samples * samples
-    points = len(total) * per_box
+    points = len(boxes) * per_box
     nudge = 2.0 ** np.floor(math.log2(_NUDGE * max(flow_map.x.length, flow_map.y.length)))
+    for box in boxes:
+        total[box] = 0.0
     for first in range(0, points, _POINTS):
         for i in range(_POINTS):
-            box, sample = divmod(min(first + i, points - 1), per_box)
-            row, column = divmod(first_box + box, nx)
+            place, sample = divmod(min(first + i, points - 1), per_box)
+            row, column = divmod(boxes[place], nx)
             block.x[i] = x[column * samples + sample % samples]
             block.y[i] = y[row * samples + sample // samples]
             for entry in range(4):
@@ -84,7 +102,9 @@ def _add_stretching(
             if (leg + 1) % _LEGS_BETWEEN_RESCALINGS == 0 or leg + 1 == flow_map.legs.total:
                 _rescale(block)
         for i in range(min(_POINTS, points - first)):
-            total[(first + i) // per_box] += block.log_scale[i]
+            box = boxes[(first + i) // per_box]
+            total[box] += block.log_scale[i]
+            largest[box] = max(largest[box], block.log_scale[i])
 
 
 @helper

@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import intrinsic
 from scipy.integrate import DOP853
 
-from lfn_core.advection.block import BLOCK, STAGES, Block, new_blocks
+from lfn_core.advection.block import BLOCK, STAGES, Block
 from lfn_core.checks import Floats
 from lfn_core.flows import Flow
 from lfn_core.kernels import helper, kernel, pointer_kernel
@@ -92,33 +92,3 @@ def integrate(
             _call(velocity.address, (x, y, t, velocity.parameters, u, v, count))
             x, y = (block.stage_x, block.stage_y) if stage + 1 < STAGES else (block.x, block.y)
             _combine(block, stage + 1, step, x, y, count)
-
-
-@kernel
-def _displace(
-    velocity: Velocity,
-    start: float,
-    duration: float,
-    steps: int,
-    points: Floats,
-    moved: Floats,
-    blocks: np.ndarray,
-) -> None:
-    block = blocks[0]
-    for first in range(0, len(points), BLOCK):
-        count = min(BLOCK, len(points) - first)
-        for i in range(count):
-            block.x[i], block.y[i] = points[first + i, 0], points[first + i, 1]
-        integrate(velocity, start, duration, steps, block, count)
-        for i in range(count):
-            moved[first + i, 0] = block.x[i] - points[first + i, 0]
-            moved[first + i, 1] = block.y[i] - points[first + i, 1]
-
-
-def displacement(
-    velocity: Velocity, start: float, duration: float, steps: int, points: Floats
-) -> Floats:
-    """How far each of the `(n, 2)` points moves, unwrapped."""
-    moved = np.empty_like(points)
-    _displace(velocity, float(start), float(duration), steps, points, moved, new_blocks())
-    return moved

@@ -3,15 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import spline_filter1d
 
 from lfn_core.advection.block import BLOCK, Block
 from lfn_core.checks import Floats
 from lfn_core.kernels import helper, kernel
 from lfn_core.lanes import WIDTH, Lanes, at_least, at_most, floor, load, store, sum_pairs
-
-# Nodes beyond a wall. The error of the spline's end condition shrinks 3.7 times with each.
-_MARGIN = 10
 
 # The weights of the four nodes round a point, as cubics in its place between the middle two.
 _BASIS = np.array([[-1, 3, -3, 1], [3, -6, 3, 0], [-3, 0, 3, 0], [1, 4, 1, 0]]) / 6
@@ -27,23 +23,6 @@ class Axis(NamedTuple):
     cells: int
 
 
-def nodes(axis: Axis) -> Floats:
-    """Where along the axis the displacement must be known."""
-    first, last = (0, axis.cells - 1) if axis.periodic else (-_MARGIN, axis.cells + _MARGIN)
-    return axis.start + np.arange(first, last + 1) * (axis.length / axis.cells)
-
-
-def fit(values: Floats, x: Axis, y: Axis) -> Floats:
-    """Spline coefficients of nodes −1 to `cells` + 1, from `(ny, nx, 2)` values at `nodes`."""
-    for dimension, axis in enumerate((y, x)):
-        values = spline_filter1d(
-            values, 3, dimension, mode="grid-wrap" if axis.periodic else "mirror"
-        )
-        kept = np.arange(-1, axis.cells + 2) + (0 if axis.periodic else _MARGIN)
-        values = values.take(kept, dimension, mode="wrap")
-    return values
-
-
 @helper
 def _locate(axis: Axis, position: Lanes) -> tuple[Lanes, Lanes]:
     """The cell that holds a position, always a valid one, and the place within it."""
@@ -56,7 +35,10 @@ def _locate(axis: Axis, position: Lanes) -> tuple[Lanes, Lanes]:
 
 @kernel
 def look_up(table: Floats, x: Axis, y: Axis, block: Block, count: int) -> None:
-    """Move the block's first `count` particles by the displacement that `fit` tabulated."""
+    """Move the block's first `count` particles by a tabulated displacement.
+
+    The table holds the (dx, dy) coefficients of nodes −1 to `cells` + 1, a row for each y.
+    """
     stride, weights = 2 * table.shape[1], block.row_weights
     for i in range(0, count, WIDTH):
         column, across = _locate(x, load(block.x, i))

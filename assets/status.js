@@ -24,7 +24,7 @@
     card(name, quality, { meaning, frame, error }, previewLabel) {
       const card = byId(`${name}-card`);
       card.dataset.quality = quality;
-      const badge = { preview: previewLabel, stale: "Stale: earlier settings" }[quality];
+      const badge = { preview: previewLabel, stale: "Stale" }[quality];
       write(card.querySelector(".badge"), badge ?? "");
       if (quality !== "stale") write(card.querySelector(".meaning"), meaning);
       const note = card.querySelector(".note");

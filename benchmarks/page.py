@@ -22,7 +22,7 @@ for (const plot of document.querySelectorAll(".card[data-view=maps] .js-plotly-p
     events.push(["painted", name, performance.now()]))));
 }
 """
-_HAS_PICTURE = "#map-left .hm image"
+_HAS_PICTURE = "document.querySelector('#map-left .hm image')"
 
 
 def main() -> None:
@@ -45,7 +45,7 @@ def _rows(browser: Browser, folder: Path) -> Iterator[list[str]]:
             dashboard.page.goto(address)
             if compiling:
                 dashboard.page.wait_for_selector("text=Compiling")
-            dashboard.page.wait_for_selector(_HAS_PICTURE, state="attached")
+            dashboard.page.wait_for_function(_HAS_PICTURE, polling=20)
             seconds = time.perf_counter() - began
             dashboard.wait()
             dashboard.page.close()

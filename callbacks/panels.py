@@ -74,7 +74,7 @@ def strobe(study: Study, _: PageState) -> Panel:
     def draw(orbits: Arrays) -> Drawing:
         return maps.orbit_map(orbits["x"], orbits["y"], study.settings.flow.domain), ""
 
-    meaning = "48 particles, seen once a period. Curves are regular, and scattered dots are chaos."
+    meaning = "48 particles, once a period: curves are order, and scatter is chaos."
     return Panel(("strobe",), meaning, [study.orbits()], draw)
 
 

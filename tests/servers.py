@@ -23,7 +23,9 @@ def serving(cache, command=(sys.executable, "app.py"), port=None, cwd=ROOT, **en
     environment = os.environ | {"LFN_CACHE_DIR": str(cache), "PORT": str(port)} | environment
     shell = isinstance(command, str)
     arguments = command if shell else [*command, "--port", str(port)]
-    with subprocess.Popen(arguments, shell=shell, cwd=cwd, env=environment) as process:
+    with subprocess.Popen(
+        arguments, shell=shell, cwd=cwd, env=environment, stdout=subprocess.DEVNULL
+    ) as process:
         try:
             _wait_for(port, process)
             yield f"http://127.0.0.1:{port}/", process

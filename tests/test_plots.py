@@ -1,9 +1,11 @@
 import numpy as np
+import plotly.graph_objects as go
 import pytest
 
 import lfn_core as lfn
 from lfn_core.grid import Grid
 from lfn_core.plots import comparisons, maps
+from lfn_core.plots.style import reason_figure
 
 GRID = Grid.over(lfn.DoubleGyre.domain, (3, 2))
 
@@ -48,3 +50,20 @@ def test_thinned_roc_curve_keeps_its_area():
     trace = comparisons.roc_curves({"Score": curve}).data[0]
     assert len(trace.x) < len(curve.fpr) / 10
     assert np.trapezoid(trace.y, trace.x) == pytest.approx(curve.auc, abs=1e-4)
+
+
+def test_every_figure_is_valid_plotly():
+    field, thresholds = np.arange(1.0, 7).reshape(2, 3), np.array([0.3, 0.6])
+    quantity, curves = comparisons.Quantity("Field", field), {"Score": lfn.roc(field, field)}
+    for figure in (
+        maps.field_map(field, GRID, "Field"),
+        maps.field_map(field, GRID, "Field", log=True),
+        maps.orbit_map(field, field, GRID.domain),
+        comparisons.roc_curves(curves),
+        comparisons.roc_curves(curves, log=True),
+        comparisons.auc_curves(thresholds, {"Score": thresholds}, marked=0.5),
+        comparisons.colour_table(np.where(field > 1, field, np.nan), "24", "123", "AUC", 3),
+        comparisons.joint_histogram(quantity, quantity),
+        reason_figure("Why"),
+    ):
+        assert len(go.Figure(figure.to_dict()).data) == len(figure.data)

@@ -1,15 +1,18 @@
 """`lfn serve`: the dashboard, under a server that runs on every system."""
 
 import argparse
+import contextlib
 import logging
 import runpy
 import socket
 import sys
+import threading
 from pathlib import Path
 from typing import Any
 
 import waitress
 
+import lfn_core
 from lfn_core import checks
 from lfn_core.errors import InputError
 
@@ -39,7 +42,16 @@ def _serve(application: Any, host: str, port: int) -> None:
     server = waitress.create_server(application, sockets=[listener], threads=_THREADS)
     name = f"[{host}]" if ":" in host else host
     print(f"Flow Network Explorer is at http://{name}:{listener.getsockname()[1]}/", flush=True)
+    threading.Thread(target=_load_kernels, daemon=True).start()
     server.run()
+
+
+def _load_kernels() -> None:
+    """Have them ready, or compiling, by the time that a browser has loaded the page."""
+    flow = lfn_core.DrivenVortex()
+    with contextlib.suppress(InputError):  # a bad LFN_THREADS, which the page will name
+        lfn_core.ftle(flow, 40, 1)
+        lfn_core.closeness(lfn_core.flow_network(flow, 4), "out", 1)
 
 
 def _dashboard_folder() -> Path:

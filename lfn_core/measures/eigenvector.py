@@ -72,8 +72,8 @@ def centrality_and_caveat(
     order = sources_in_order(links, reverse)
     _complete(links, value, vector, order[vector[order] < _TRUSTED], tick)
     caveat = (
-        f"The network is not strongly connected: it has {parts:,} parts. Eigenvector centrality "
-        "shows only the best-linked of them and what is joined to it, and may not be unique."
+        f"The network is not strongly connected: it has {parts:,} parts, "
+        "and eigenvector centrality ranks only the best-linked."
     )
     return (vector / vector.max()).reshape(network.grid.shape), caveat if parts > 1 else ""
 

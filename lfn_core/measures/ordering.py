@@ -14,9 +14,9 @@ def sources_in_order(links: csr_array, reverse: csr_array) -> Ints:
     those links at the same level, so that a batch passes over them only a few times.
     """
     size = links.shape[0]
-    hubs = np.argsort(-np.diff(links.indptr), kind="stable")
+    roots = np.append(np.diff(links.indptr).argmax(), np.arange(size))
     order = np.empty(size, np.int32)
-    _breadth_first(reverse.indptr, reverse.indices, hubs, np.zeros(size, bool), order)
+    _breadth_first(reverse.indptr, reverse.indices, roots, np.zeros(size, bool), order)
     return order
 
 
@@ -29,8 +29,9 @@ def _breadth_first(
         if not taken[root]:
             order[found], taken[root] = root, True
             found += 1
-        while visited < found:
-            for target in targets[starts[order[visited]] : starts[order[visited] + 1]]:
+        while visited < found < len(order):
+            for link in range(starts[order[visited]], starts[order[visited] + 1]):
+                target = np.uint32(targets[np.uint64(link)])
                 if not taken[target]:
                     order[found], taken[target] = target, True
                     found += 1

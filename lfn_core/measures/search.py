@@ -60,7 +60,7 @@ class _Scratch(NamedTuple):
     arriving: Words
     seen: Words  # at any phase; then at each phase, where phases recur within the search
     touched: NDArray[np.uint8]
-    dirty: NDArray[np.uint8]
+    dirty: NDArray[np.uint8]  # for each group of eight boxes, whether `seen` needs clearing
     frontier: Ints
     byte_counts: Words
     counts: Longs
@@ -133,7 +133,7 @@ def _new_scratch(size: int, phases: int) -> _Scratch:
         arriving=aligned_zeros((size, WIDTH), np.uint64),
         seen=aligned_zeros((size, 1 + phases, WIDTH), np.uint64),
         touched=aligned_zeros((flags,), np.uint8),
-        dirty=aligned_zeros((size,), np.uint8),
+        dirty=aligned_zeros((flags // 8,), np.uint8),
         frontier=np.zeros(size, np.int32),
         byte_counts=aligned_zeros((8, WIDTH), np.uint64),
         counts=np.zeros(_BATCH, np.int64),
@@ -156,7 +156,7 @@ def _search(
         scratch.news[bit, bit // 64] = np.uint64(1) << np.uint64(bit % 64)
         for phase in range(1 + recurring):
             scratch.seen[source, phase, bit // 64] = scratch.news[bit, bit // 64]
-        scratch.frontier[bit], scratch.dirty[source] = source, 1
+        scratch.frontier[bit], scratch.dirty[source // 8] = source, 1
 
     active, level, unreached = len(sources), 0, len(sources) * (size - 1)
     while active and unreached and level < depth:
@@ -174,10 +174,10 @@ def _search(
                 reach.first_reached[level - 1, source] = count
 
     row = scratch.seen.shape[1] * WIDTH
-    for box in range(size):
-        if scratch.dirty[box]:
-            scratch.dirty[box] = 0
-            for start in range(box * row, (box + 1) * row, WIDTH):
+    for group in range(len(scratch.dirty)):
+        if scratch.dirty[group]:
+            scratch.dirty[group] = 0
+            for start in range(8 * group * row, min(8 * group + 8, size) * row, WIDTH):
                 store(scratch.seen, start, 0)
 
 
@@ -204,10 +204,11 @@ def _take_in(prune_by: int, scratch: _Scratch) -> int:
     for group in range(0, len(touched), 8):
         if not touched[group : group + 8].view(np.uint64)[0]:
             continue
+        scratch.dirty[group // 8] = 1
         for box in range(group, group + 8):
             if not touched[box]:
                 continue
-            touched[box], scratch.dirty[box] = 0, 1
+            touched[box] = 0
             news, before = load(scratch.arriving, box * WIDTH), load(seen, box * row)
             store(scratch.arriving, box * WIDTH, 0)
             first = (news | before) ^ before

@@ -55,7 +55,8 @@ def figure(traces: list[dict[str, Any]], **layout: Any) -> go.Figure:
         "modebar": {"bgcolor": "#ffffff", "color": MUTED, "activecolor": INK},
         "showlegend": False,
     }
-    return go.Figure(traces, shared | layout)
+    # Validation takes longer than most fields take to compute, so the tests do it instead.
+    return go.Figure(traces, shared | layout, _validate=False)
 
 
 def reason_figure(reason: str) -> go.Figure:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any, Literal
 
 from lfn_core.flows import DrivenVortex, Flow
@@ -74,11 +75,11 @@ class Settings:
         """The reverse of `from_values`."""
         return self.flow.parameters | {name: getattr(self, name) for name in OPTIONS}
 
-    @property
+    @cached_property
     def grid(self) -> Grid:
         return Grid.over(self.flow.domain, self.boxes)
 
-    @property
+    @cached_property
     def sampling(self) -> Sampling:
         return Sampling(self.particles, self.alpha, self.seed)
 

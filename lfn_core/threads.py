@@ -77,7 +77,7 @@ def map_in_threads(
 ) -> list[R]:
     """`work` of each chunk, in order. The calling thread works too, and it alone reports."""
     results: dict[int, R] = {}
-    waiting = deque(range(len(chunks)))
+    waiting, reported = deque(range(len(chunks))), time.monotonic()
 
     def drain(after_each: Callable[[], None] = lambda: None) -> None:
         try:
@@ -94,7 +94,7 @@ def map_in_threads(
             report(len(results) / len(chunks))
 
     report(0.0)
-    reported, pool = time.monotonic(), _helpers(os.getpid())
+    pool = _helpers(os.getpid())
     helping = [pool.submit(drain) for _ in range(min(thread_count(), len(chunks)) - 1)]
     try:
         drain(report_now_and_then)

@@ -85,6 +85,7 @@ def test_numpy_numbers_are_numbers():
     [
         (lambda: lfn.closeness(lfn.flow_network(FLOW, 3, 0.1)), "only after 20. Give a cutoff"),
         (lambda: lfn.closeness(lfn.flow_network(FLOW, 3, np.e)), "never repeat"),
+        (lambda: lfn.closeness(lfn.flow_network(FLOW, 3, np.e), "in", 10**30), "Lower the cutoff"),
         (lambda: lfn.closeness(lfn.flow_network(FLOW, 1)), "at least two boxes"),
         (lambda: lfn.advect(FLOW, 1, 1, 1e15), "too long"),
         (lambda: lfn.stroboscopic_map(lfn.DoubleGyre(omega=0), 1, 1), "has none"),

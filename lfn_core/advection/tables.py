@@ -44,7 +44,8 @@ def _sample_finely_enough(direct: FlowMap, tolerance: float, report: _Report) ->
     axes, counts = (direct.y, direct.x), [_FIRST_NODES] * 2
     before = [(0, 1.0)] * 2
     while max(counts) <= _MOST_NODES:
-        samples = _sample(direct, *map(spectral.nodes, axes, counts), report)
+        y, x = map(spectral.nodes, axes, counts)
+        samples = _sample(direct, y, x, report)
         highest = map(spectral.to_highest_modes, axes, counts)
         tails = [_size_along(direct, samples, 1 + k, modes) for k, modes in enumerate(highest)]
         if not all(map(math.isfinite, tails)):
@@ -58,7 +59,7 @@ def _sample_finely_enough(direct: FlowMap, tolerance: float, report: _Report) ->
 
 
 def _size_along(direct: FlowMap, samples: Floats, dimension: int, matrix: Floats) -> float:
-    """The size of `matrix` times the lines of samples along a dimension. Every other line will do."""
+    """The size of `matrix` times every other line of samples along a dimension."""
     lines = np.moveaxis(samples, dimension, 0)[:, :, ::2].reshape(samples.shape[dimension], -1)
     return direct.error_of(spectral.multiply(matrix, lines).reshape(-1, 2))
 

@@ -27,6 +27,8 @@ Words = NDArray[np.uint64]
 MOST_DISTINCT_STEPS = 16
 """The longest cycle of steps that is searched with no cutoff."""
 
+_ENDLESS = 2**62
+_BYTES_A_LINK = 24
 _BATCH = 64 * WIDTH
 _LOW_BITS = np.uint64(0x0101_0101_0101_0101)
 _FULL_BYTE = 255
@@ -66,7 +68,7 @@ class _Scratch(NamedTuple):
     counts: Longs
 
 
-def steps_searched(cycle: int | None, direction: Direction, cutoff: int | None) -> list[int]:
+def steps_searched(cycle: int | None, direction: Direction, cutoff: int | None) -> range:
     """The distinct steps that a search follows, in its order: onward, or back from step 0."""
     if cutoff is None and (cycle is None or cycle > MOST_DISTINCT_STEPS):
         how_often = "never repeat" if cycle is None else f"repeat only after {cycle}"
@@ -74,8 +76,8 @@ def steps_searched(cycle: int | None, direction: Direction, cutoff: int | None) 
             f"Closeness with no cutoff needs steps that repeat within {MOST_DISTINCT_STEPS}, but "
             f"these {how_often}. Give a cutoff, or make tau a simple fraction of the period."
         )
-    count = min(limit for limit in (cycle, cutoff) if limit is not None)
-    return [k if direction == "out" else -k for k in range(count)]
+    count = min(cycle or _ENDLESS, cutoff or _ENDLESS, _ENDLESS)
+    return range(count) if direction == "out" else range(0, -count, -1)
 
 
 def search(
@@ -86,8 +88,10 @@ def search(
     progress: Progress | None = None,
 ) -> Reach:
     """Search to depth `cutoff`, and keep the counts of the first `keep` levels."""
-    size, depth = network.grid.size, min(cutoff or 2**62, 2**62)
+    size, depth = network.grid.size, min(cutoff or _ENDLESS, _ENDLESS)
     steps = steps_searched(network.cycle, direction, cutoff)
+    needed = len(steps) * network.matrix.nnz * _BYTES_A_LINK
+    checks.fits_in_memory(f"The {len(steps):,} steps of this search", needed, "Lower the cutoff.")
     links, reverse = _links(network, steps, direction, progress)
     # A box reached before, at another phase, can still lead somewhere new.
     phases = len(links) if 1 < len(links) < depth else 0
@@ -105,7 +109,7 @@ def search(
 
 
 def _links(
-    network: FlowNetwork, steps: list[int], direction: Direction, progress: Progress | None
+    network: FlowNetwork, steps: range, direction: Direction, progress: Progress | None
 ) -> tuple[list[csr_array], csr_array]:
     """Each step's links the way that the search follows them, and the first step's reversed."""
     forward = []

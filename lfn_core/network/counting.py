@@ -23,7 +23,7 @@ MOST_PARTICLES = 50_000
 
 # New particles find new boxes, so growing only to the very limit would take many more rounds.
 _HEADROOM = 1.1
-_BOXES_A_CHUNK = 128
+_BOXES_A_CHUNK, _LEGS_A_CHUNK = 128, 400_000
 _BYTES_A_LINK = 48  # the counts, the matrix, and a measure's working copy
 # A link is one integer, so that a plain sort puts a chunk's links in order: row, target, count.
 _COUNT_BITS, _TARGET_BITS = 24, 31
@@ -87,7 +87,9 @@ def count_transitions(
     flow_map = plan_flow_map(flow, t0, tau, int(grid.size * expected), progress)
 
     particles, degrees = np.zeros((2, grid.size), np.int32)
-    room = _BOXES_A_CHUNK * min(grid.size, most) + 1
+    # Fewer boxes where each costs more, so that progress and cancelling stay prompt.
+    boxes = int(np.clip(_LEGS_A_CHUNK / (expected * flow_map.legs.total), 1, _BOXES_A_CHUNK))
+    room = boxes * min(grid.size, most) + 1
     scratch = per_thread(lambda: (np.zeros(grid.size, np.int32), np.empty(room, int), new_blocks()))
 
     def count(span: slice) -> tuple[Ints, Ints]:
@@ -108,7 +110,7 @@ def count_transitions(
         report(done)
 
     # Shuffled, so that the chunks done so far are a fair sample of the time and memory to come.
-    chunks = spans(grid.size, _BOXES_A_CHUNK)
+    chunks = spans(grid.size, boxes)
     order = np.random.default_rng(0).permutation(len(chunks))
     shuffled = map_in_threads(count, [chunks[index] for index in order], watch)
     targets, arrivals = zip(*(shuffled[index] for index in np.argsort(order)), strict=True)

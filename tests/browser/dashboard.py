@@ -6,11 +6,13 @@ import numpy as np
 
 GRAPHS = ("map-left", "map-right", "strobe", "roc")
 
-# Notes each change of the status and of a card's quality, and the time of each release of a control.
+# Notes each change of the status and of a card's quality, and each release of a control.
 _RECORDER = """
 window.events = [];
 const note = (what, value) => events.push([what, value, performance.now()]);
-for (const type of ["keydown", "pointerup"]) addEventListener(type, () => note("release", ""), true);
+for (const type of ["keydown", "pointerup"]) {
+  addEventListener(type, () => note("release", ""), true);
+}
 new MutationObserver((changes) => {
   for (const { target, attributeName, oldValue } of changes) {
     const value = target.getAttribute(attributeName);

@@ -27,7 +27,7 @@ def falls_idle(process):
 
 
 def test_a_change_goes_from_stale_through_a_preview_to_final(dashboard):
-    dashboard.open("?epsilon=0.1")
+    dashboard.open("?epsilon=0&boxes=300")
     dashboard.set("epsilon", "0.37")
     assert dashboard.history("status") == ["working", "ready"]
     assert dashboard.history("map-right")[-2:] == ["preview", "final"]

@@ -1,9 +1,11 @@
-// Keeps widgets and settings in step. A widget's id names its setting and its kind.
+// Keeps Dash's widgets and the settings in step. A widget's id names its setting and its kind.
 (() => {
   "use strict";
   const lfn = ((window.dash_clientside ??= {}).lfn ??= {});
+  const SWITCH_WORDS = ["log", "uniform"];
 
   const widgets = new Map();
+  const switchedOff = {}; // What each setting was before its switch was last turned on.
   const keyOf = (id) => [id.setting, id.kind, id.place].join();
   const controlOf = (setting) => document.getElementById(`${setting}-control`);
   const endless = (setting) => Number(controlOf(setting).dataset.endless || NaN);
@@ -15,30 +17,32 @@
       read: (value, setting) => (value === endless(setting) ? "∞" : String(value)),
       write: (text, setting) => (text === "inf" ? endless(setting) : Number(text)),
     },
-    text: { read: (value) => value ?? "", write: (text, _, shown) => shown ?? text },
     choice: { read: (value) => value, write: (text) => text },
     switch: {
-      read: (value) => value[0] ?? null,
-      write: (text) => (["log", "uniform"].includes(text) ? [text] : []),
+      read: (value, setting) => value[0] ?? switchedOff[setting] ?? null,
+      write: (text) => (SWITCH_WORDS.includes(text) ? [text] : []),
     },
   };
-
-  function set(widget, value) {
-    if (same(widget.value, value)) return;
-    widget.value = value;
-    dash_clientside.set_props(widget.id, { value });
-  }
 
   function showView(view) {
     document.getElementById("panels").dataset.view = view;
   }
 
+  // Dash's sliders load late and take no label, so each is given its control's name here.
+  function nameSliders() {
+    const controls = [...document.querySelectorAll(".control[data-endless]")];
+    const thumbs = controls.map((control) => control.querySelector("[role=slider]"));
+    if (thumbs.includes(null)) return setTimeout(nameSliders, 100);
+    controls.forEach((control, index) => {
+      thumbs[index].ariaLabel = control.querySelector(".name").textContent.trim();
+    });
+  }
+
   // Dash calls this at the start and whenever any widget's value changes, by whoever's hand.
   lfn.edit = () => {
-    const context = dash_clientside.callback_context;
     const starting = widgets.size === 0;
     const changes = {};
-    for (const { id, value } of context.inputs_list[0]) {
+    for (const { id, value } of dash_clientside.callback_context.inputs_list[0]) {
       if (starting) widgets.set(keyOf(id), { id, value, reported: value });
       const widget = widgets.get(keyOf(id));
       const byUser = !same(value, widget.reported) && !same(value, widget.value);
@@ -48,41 +52,50 @@
         changes[id.setting] = KINDS[id.kind].read(value, id.setting);
       }
     }
-    if (starting) lfn.controls.name();
+    if (starting) {
+      lfn.entries.create();
+      nameSliders();
+    }
     if (changes.view) showView(changes.view);
     if (starting || Object.keys(changes).length) lfn.change(changes);
   };
 
   lfn.drag = () => {
     for (const { id, value } of dash_clientside.callback_context.inputs_list[0]) {
-      if (value == null || !controlOf(id.setting).querySelector(".dash-slider-root:active")) continue;
-      set(widgets.get(keyOf({ ...id, kind: "text" })), KINDS.slider.read(value, id.setting));
+      if (value != null && controlOf(id.setting).querySelector(".dash-slider-root:active")) {
+        lfn.entries.preview(id.setting, KINDS.slider.read(value, id.setting));
+      }
     }
   };
 
   lfn.controls = {
-    show({ texts, shown, problems, remarks }) {
+    show(reply) {
       for (const widget of widgets.values()) {
-        const { setting, kind } = widget.id;
-        if (kind === "text" && setting in problems) continue;
-        set(widget, KINDS[kind].write(texts[setting], setting, shown[setting]));
+        const text = reply.texts[widget.id.setting];
+        const value = KINDS[widget.id.kind].write(text, widget.id.setting);
+        if (!SWITCH_WORDS.includes(text)) switchedOff[widget.id.setting] = text;
+        if (same(widget.value, value)) continue;
+        widget.value = value;
+        dash_clientside.set_props(widget.id, { value });
       }
-      for (const setting of Object.keys(texts).filter(controlOf)) {
-        const message = document.getElementById(`${setting}-message`);
-        message.textContent = problems[setting] ?? remarks[setting] ?? "";
-        controlOf(setting).querySelector("input[type=text]").ariaInvalid = setting in problems;
-      }
-      showView(texts.view);
-    },
-
-    // Dash's sliders load late and take no label, so each is given its control's name here.
-    name() {
-      const controls = [...document.querySelectorAll(".control[data-endless]")];
-      const thumbs = controls.map((control) => control.querySelector("[role=slider]"));
-      if (thumbs.includes(null)) return setTimeout(lfn.controls.name, 100);
-      controls.forEach((control, index) => {
-        thumbs[index].ariaLabel = control.querySelector(".name").textContent.trim();
-      });
+      lfn.entries.show(reply);
+      showView(reply.texts.view);
     },
   };
+
+  // A slider would take a press on a tick's label for one on the track, which is a little off.
+  function pressLabel(event) {
+    const label = event.target.closest?.(".dash-slider-mark");
+    if (!label) return;
+    event.stopPropagation();
+    if (event.type !== "click") return;
+    lfn.change({ [label.closest(".control").dataset.setting]: label.textContent });
+  }
+  for (const type of ["pointerdown", "click"]) addEventListener(type, pressLabel, true);
+
+  // Choosing again what is chosen already takes back a refused value.
+  document.addEventListener("click", ({ target }) => {
+    const control = target.matches("[type=radio]") && target.closest(".control:has([aria-invalid=true])");
+    if (control) lfn.change({ [control.dataset.setting]: target.value });
+  });
 })();

@@ -3,28 +3,41 @@
   "use strict";
   const lfn = ((window.dash_clientside ??= {}).lfn ??= {});
   const MAPS = ["map-left", "map-right", "strobe"];
+  const CURVES = ["roc", "auc-curves"];
   const ARRAYS = { f4: Float32Array, f8: Float64Array };
 
   const frames = {};
   let zoom = null;
+  let dragmode = "zoom";
 
   const plotOf = (name) => document.querySelector(`#${name} .js-plotly-plot`);
+  const spaceOf = (name) => document.querySelector(`#${name}-card .plot`);
   const isMap = (name) => MAPS.includes(name) && frames[name]?.figure.data.length > 0;
 
   function draw(name) {
     const { key, figure } = frames[name];
     let { data } = figure;
     const layout = { ...structuredClone(figure.layout), meta: { key } };
+    // Plotly keeps the reader's own zoom for as long as this stays the same.
+    if (CURVES.includes(name)) layout.uirevision = layout.xaxis.type ?? "linear";
     if (isMap(name)) {
+      layout.dragmode = dragmode;
       layout.hovermode = false; // readout.js shows both fields instead
       if (zoom) [layout.xaxis.range, layout.yaxis.range] = structuredClone(zoom);
       if (data[0].type === "scattergl") {
-        layout.images = [lfn.paintOrbits(data, layout, document.getElementById(name))];
+        layout.images = [lfn.paintOrbits(data, layout, spaceOf(name))];
         const points = ({ x, y }) => ({ x: lfn.graphs.decode(x), y: lfn.graphs.decode(y) });
         data = data.map((trace) => ({ ...points(trace), type: "scatter", visible: false }));
       }
     }
     dash_clientside.set_props(name, { figure: { data, layout } });
+  }
+
+  // The range, moved and if need be cut so that it lies inside the bounds.
+  function within([low, high], [from, to]) {
+    const length = Math.min(to - from, high - low);
+    const start = Math.min(Math.max(from, low), high - length);
+    return [start, start + length];
   }
 
   lfn.zoom = () => {
@@ -36,17 +49,21 @@
       zoom = null;
     } else if (keys.includes("range")) {
       const { xaxis, yaxis } = plotOf(name).layout;
-      zoom = [[...xaxis.range], [...yaxis.range]];
+      const whole = frames[name].figure.layout;
+      zoom = [within(whole.xaxis.range, xaxis.range), within(whole.yaxis.range, yaxis.range)];
+    } else if (change.dragmode && change.dragmode !== dragmode) {
+      dragmode = change.dragmode;
     } else {
       return;
     }
     MAPS.filter(isMap).forEach(draw);
   };
 
+  // The orbits are painted for one size. This also sees a hidden map come back at another.
   let resizing;
-  addEventListener("resize", () => {
+  const resizes = new ResizeObserver(([{ target }]) => {
     clearTimeout(resizing);
-    resizing = setTimeout(() => isMap("strobe") && draw("strobe"), 200);
+    if (target.clientWidth) resizing = setTimeout(() => draw("strobe"), 100);
   });
 
   const decoded = new WeakMap();
@@ -57,6 +74,7 @@
     traceOf: (name) => frames[name].figure.data[0],
 
     show(name, frame) {
+      if (name === "strobe" && !frames.strobe) resizes.observe(spaceOf(name));
       frames[name] = frame;
       draw(name);
     },

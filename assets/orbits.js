@@ -7,17 +7,17 @@
 
   const lastPainted = new WeakMap();
 
-  lfn.paintOrbits = (traces, layout, graph) => {
-    const view = [layout.xaxis.range, layout.yaxis.range, graph.clientWidth].join();
+  lfn.paintOrbits = (traces, layout, space) => {
+    const view = [layout.xaxis.range, layout.yaxis.range, space.clientWidth, space.clientHeight].join();
     if (lastPainted.get(traces)?.view !== view) {
-      lastPainted.set(traces, { view, image: paint(traces, layout, graph) });
+      lastPainted.set(traces, { view, image: paint(traces, layout, space) });
     }
     return { ...lastPainted.get(traces).image };
   };
 
-  function paint(traces, { xaxis, yaxis, margin }, graph) {
+  function paint(traces, { xaxis, yaxis, margin }, space) {
     const [[left, right], [bottom, top]] = [xaxis.range, yaxis.range];
-    const room = [graph.clientWidth - margin.l - margin.r, graph.clientHeight - margin.t - margin.b];
+    const room = [space.clientWidth - margin.l - margin.r, space.clientHeight - margin.t - margin.b];
     const fit = Math.min(Math.max(room[0], 100) / (right - left), Math.max(room[1], 100) / (top - bottom));
     const scale = OVERSAMPLING * fit;
     const width = Math.max(1, Math.round((right - left) * scale));

@@ -34,7 +34,7 @@
 
     linkProblems(problems) {
       if (!problems.length) return;
-      write(byId("link-problems"), `Part of the link was ignored. ${problems.join(" ")}`);
+      write(byId("link-problems"), ["Part of the link was ignored.", ...problems].join(problems.length > 1 ? "\n" : " "));
     },
   };
 

@@ -88,13 +88,15 @@ def roc_curves(study: Study, state: PageState) -> Panel:
         return comparisons.roc_curves(curves, log=log)
 
     stages = [FIELDS[name].stage(study) for name in ("forward_ftle", *SCORES)]
-    meaning = "How well each measure finds the boxes of highest FTLE."
+    meaning = (
+        "How well each measure finds the highest FTLE. The area under its curve (AUC) is 1 at best."
+    )
     return Panel(("roc", titles, threshold, log), meaning, stages, _of_fields(draw))
 
 
 def auc_curves(study: Study, _: PageState) -> Panel:
-    scores, thresholds = statistics.score_stages(study), statistics.THRESHOLDS
-    threshold = study.settings.threshold
+    scores, threshold = statistics.score_stages(study), study.settings.threshold
+    thresholds = statistics.thresholds(threshold)
 
     def draw(stretch: Floats, *fields: Floats | None) -> go.Figure:
         named = _named(scores, fields).items()

@@ -73,15 +73,8 @@ def field_picker(side: str, place: str = "") -> html.Div:
 
 def _control(option: Option, beneath: list[Any], attributes: dict[str, Any]) -> html.Div:
     name = html.Span([option.label, " ", html.Var(option.symbol)], className="name")
-    value = dcc.Input(
-        option.write(option.default) if not isinstance(option.default, str) else "",
-        type="text",
-        id=widget_id(option.name, "text"),
-        name=option.name,
-        debounce=True,
-        autoComplete="off",
-        maxLength=40,
-    )
+    value = html.Span(className="value")  # assets/entries.js puts the input here
+    attributes = {"data-setting": option.name, **attributes}
     message = html.P(id=f"{option.name}-message", className="problem", role="alert")
     return html.Div(
         [html.Label([name, value], title=option.meaning, className="entry"), message, *beneath],

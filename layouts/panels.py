@@ -40,7 +40,8 @@ def panels() -> list[Any]:
 
 
 def _card(name: str, view: str, heading: Any, *tools: Any, is_map: bool = False) -> html.Section:
-    graph = dcc.Graph(id=name, figure=_BLANK, config=_CONFIG, responsive=True, className="graph")
+    config = _CONFIG | {"toImageButtonOptions": {"filename": name, "scale": 3}}
+    graph = dcc.Graph(id=name, figure=_BLANK, config=config, responsive=True, className="graph")
     crosshair = [html.Div(className="crosshair")] if is_map else []
     attributes: dict[str, Any] = {"data-view": view, "data-quality": "empty"}
     return html.Section(

@@ -129,3 +129,17 @@ def test_two_by_two_grid():
         lfn.eigenvector_centrality(network),
     ):
         assert field.tolist() == [[1, 1], [1, 1]]
+
+
+def test_eigenvector_of_a_long_path_is_a_sine():
+    size = 3000
+    path = (sparse.eye_array(size, k=1) + sparse.eye_array(size, k=-1)) / 2
+    expected = np.sin(np.pi * np.arange(1, size + 1) / (size + 1))
+    assert np.allclose(lfn.eigenvector_centrality(from_matrix(path))[0], expected, atol=1e-6)
+
+
+def test_eigenvector_of_a_long_ring_with_a_chord():
+    links = sparse.lil_array(sparse.eye_array(3000, k=1) + sparse.eye_array(3000, k=-2999))
+    links[10, 1700] = 1
+    found = lfn.eigenvector_centrality(from_matrix(links / 2))[0]
+    assert np.ptp(links @ found / found) < 1e-10

@@ -122,7 +122,7 @@ def test_symmetric_uncertainty(ftle, scores, horizon, expected):
     noise = np.random.default_rng(0).normal(size=(200, 200))
     rough, fine = (
         lfn.symmetric_uncertainty(np.abs(scores["eigenvector"] + size * noise), ftle[horizon])
-        for size in (1e-16, 1e-19)
+        for size in (1e-16, 1e-24)
     )
     assert rough < expected[1] < fine < found[1]
 

@@ -67,3 +67,11 @@ def test_every_figure_is_valid_plotly():
         reason_figure("Why"),
     ):
         assert len(go.Figure(figure.to_dict()).data) == len(figure.data)
+
+
+def test_tied_scores_follow_chance_on_a_log_axis_too():
+    curve = lfn.roc(np.ones(100), np.arange(100))
+    trace = comparisons.roc_curves({"Score": curve}, log=True).data[0]
+    assert 0 < trace.x[0] <= 1e-4
+    assert np.diff(np.log10(trace.x)).max() < 0.1
+    assert trace.y == pytest.approx(trace.x)

@@ -116,10 +116,11 @@ def test_cache_may_be_deleted_or_unusable(tmp_path, caplog):
     store = Store(tmp_path / "gone")
     field("out_degree", store)
     shutil.rmtree(tmp_path / "gone", ignore_errors=True)
+    expected = field("out_closeness", store, boxes=80)
+    assert not caplog.text
     (tmp_path / "file").touch()
-    expected = field("out_closeness", Store(tmp_path / "file"), boxes=80)
+    assert np.array_equal(field("out_closeness", Store(tmp_path / "file"), boxes=80), expected)
     assert "Set LFN_CACHE_DIR" in caplog.text
-    assert np.array_equal(field("out_closeness", store, boxes=80), expected)
 
 
 def test_horizon_cannot_follow_an_infinite_cutoff_and_says_so():

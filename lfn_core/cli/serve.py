@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import logging
 import runpy
+import signal
 import socket
 import sys
 import threading
@@ -42,6 +43,8 @@ def _serve(application: Any, host: str, port: int) -> None:
     server = waitress.create_server(application, sockets=[listener], threads=_THREADS)
     name = f"[{host}]" if ":" in host else host
     print(f"Flow Network Explorer is at http://{name}:{listener.getsockname()[1]}/", flush=True)
+    # Dash's handler only winds down streams, and there are none: stop at once instead.
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_load_kernels, daemon=True).start()
     server.run()
 

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csgraph, csr_array
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+from scipy.sparse import csc_array, csgraph, csr_array, eye_array
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, splu
 
 from lfn_core.checks import Floats
 from lfn_core.errors import ResultWarning, UndefinedError
@@ -18,9 +18,10 @@ from lfn_core.measures.ordering import sources_in_order
 from lfn_core.network.network import FlowNetwork, checked_network
 from lfn_core.threads import Progress, reporter
 
-_DENSE_BELOW = 100
-_DENSE_RESCUE_BELOW = 2000
-_MOST_RESTARTS = 1000
+_FEWEST_FOR_ARNOLDI = 100
+_MOST_RESTARTS = 200
+_MOST_SOLVES = 100
+_MOST_LINKS_TO_FACTORISE = 2_000_000
 _MOST_SWEEPS = 20_000
 # An eigensolver's error is absolute. Entries below this share of the largest are worked out anew.
 _TRUSTED = 1e-5
@@ -88,17 +89,32 @@ def _perron(links: csr_array, tick: Callable[[], None]) -> tuple[float, Floats]:
         tick()
         return links @ vector
 
-    solution = None
-    if size >= _DENSE_BELOW:
+    if size >= _FEWEST_FOR_ARNOLDI:
         operator, start = LinearOperator(links.shape, multiply, dtype=float), degrees.astype(float)
         with contextlib.suppress(ArpackError):
-            solution = eigs(operator, 1, which="LR", v0=start, maxiter=_MOST_RESTARTS, tol=1e-14)
-    if solution is None and size >= _DENSE_RESCUE_BELOW:
-        raise UndefinedError(_NO_CONVERGENCE)
-    values, vectors = solution or np.linalg.eig(links.toarray())
-    leading = values.real.argmax()
-    vector = np.abs(vectors[:, leading])
-    return float(values[leading].real), vector / vector.max()
+            values, vectors = eigs(
+                operator, 1, which="LR", v0=start, maxiter=_MOST_RESTARTS, tol=1e-14
+            )
+            return float(values[0].real), np.abs(vectors[:, 0]) / np.abs(vectors).max()
+    return _by_inverse_iteration(links, tick)
+
+
+def _by_inverse_iteration(links: csr_array, tick: Callable[[], None]) -> tuple[float, Floats]:
+    """Noda's iteration, for networks so long and thin that eigenvalues crowd the leading one.
+
+    The largest of (A x) / x bounds λ from above, and a solve with that shift keeps x positive.
+    """
+    size = links.shape[0]
+    vector = np.ones(size)
+    for _ in range(_MOST_SOLVES if links.nnz <= _MOST_LINKS_TO_FACTORISE else 0):
+        tick()
+        ratios = links @ vector / vector
+        if np.ptp(ratios[vector >= _TRUSTED]) <= _TOLERANCE * ratios.max():
+            return float(ratios[vector.argmax()]), vector
+        shifted = csc_array(ratios.max() * (1 + 1e-14) * eye_array(size) - links)
+        vector = np.abs(splu(shifted, diag_pivot_thresh=0).solve(vector))
+        vector = np.maximum(vector / vector.max(), 1e-300)
+    raise UndefinedError(_NO_CONVERGENCE)
 
 
 def _leading_parts(

@@ -14,7 +14,12 @@ from lfn_core.plots.style import INK, MUTED, SERIES, axis, colour_bar, figure, r
 _BINS = 60
 _CURVE_RESOLUTION = 2000
 _CELL_MARGIN = {"l": 52, "r": 76, "t": 8, "b": 38}
-_RATE_AXIS: dict[str, Any] = {"range": [-0.02, 1.02], "dtick": 0.2}
+_RATE_AXIS: dict[str, Any] = {"range": [-0.02, 1.02], "nticks": 7}
+_LOG_RATES = np.geomspace(1e-6, 1, 181)
+_WHY_UNDEFINED = {
+    "AUC": "No box is above the threshold, or every box is.",
+    "SU": "The fields are constant.",
+}
 _GUIDE = {"color": MUTED, "width": 1, "dash": "dot"}
 
 
@@ -30,24 +35,34 @@ def roc_curves(curves: Mapping[str, Roc], *, log: bool = False) -> go.Figure:
     """Curves by their names, with each AUC in the legend. `log` spreads out few false alarms."""
     traces = []
     for index, (name, curve) in enumerate(curves.items()):
-        along = np.floor((np.sqrt(curve.fpr) + curve.tpr) * _CURVE_RESOLUTION)
-        # Both ends of each visible move are kept, so corners stay where they are.
-        moves = np.diff(along) > 0
-        kept = np.append(True, moves) | np.append(moves, True)
-        x, y = curve.fpr[kept].astype(np.float32), curve.tpr[kept].astype(np.float32)
         label = f"AUC <b>{curve.auc:.3f}</b>  {name}"
         hover = "%{y:.1%} of positives, %{x:.1%} of negatives<extra></extra>"
-        traces.append(_line(index, label, x, y) | {"hovertemplate": hover})
+        traces.append(_line(index, label, *_points_to_draw(curve, log)) | {"hovertemplate": hover})
+    rates = _LOG_RATES if log else np.array([0, 1])
+    chance = {"line": _GUIDE, "showlegend": False, "hoverinfo": "skip"}
+    traces.append(_line(0, "Chance", rates, rates) | chance)
     scale: dict[str, Any] = {"type": "log", "range": [-4, 0.05], "dtick": 1} if log else _RATE_AXIS
-    chance = [] if log else [{"type": "line", "x0": 0, "y0": 0, "x1": 1, "y1": 1, "line": _GUIDE}]
     return figure(
         traces,
         xaxis=axis("False positive rate", **scale),
         yaxis=axis("True positive rate", **_RATE_AXIS),
-        shapes=chance,
         showlegend=True,
         legend=_legend(x=0, y=1.01, yanchor="bottom"),
     )
+
+
+def _points_to_draw(curve: Roc, log: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Both ends of each visible move, so that the curve is light and its corners stay put."""
+    moves = np.diff(np.floor((np.sqrt(curve.fpr) + curve.tpr) * _CURVE_RESOLUTION)) > 0
+    kept = np.append(True, moves) | np.append(moves, True)
+    x, y = curve.fpr[kept], curve.tpr[kept]
+    if log:
+        # Tied scores make a long straight piece, which a log axis bends.
+        more = np.setdiff1d(_LOG_RATES, x)
+        places = np.searchsorted(x, more)
+        x, y = np.insert(x, places, more), np.insert(y, places, np.interp(more, x, y))
+        x, y = x[x > 0], y[x > 0]
+    return x.astype(np.float32), y.astype(np.float32)
 
 
 def auc_curves(
@@ -76,32 +91,42 @@ def colour_table(
 ) -> go.Figure:
     """A statistic with a row for each horizon T and a column for each cutoff L."""
     if np.isnan(values).all():
-        return reason_figure(
-            f"The {title} is undefined for every T and L: "
-            "the fields are constant, or the threshold parts no boxes from the rest."
-        )
-    cells = {
-        "type": "heatmap",
-        "z": values,
-        "x": list(cutoffs),
-        "y": list(horizons),
-        "text": [["" if np.isnan(v) else f"{v:.{digits}f}" for v in row] for row in values],
-        "texttemplate": "%{text}",
-        "textfont": {"size": 11},
-        "xgap": 2,
-        "ygap": 2,
-        "colorscale": "Viridis",
-        "colorbar": colour_bar(title),
-        "hoverongaps": False,
-        "hovertemplate": f"T = %{{y}}, L = %{{x}}<br>{title} %{{z:.4f}}<extra></extra>",
-    }
+        return reason_figure(f"The {title} is undefined for every T and L. {_WHY_UNDEFINED[title]}")
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    low, high = (low, high) if high > low else (0, 1)
+    is_pale = values > (low + high) / 2
+
+    def cells(z: Floats, written: np.ndarray, colour: str) -> dict[str, Any]:
+        return {
+            "type": "heatmap",
+            "z": z,
+            "x": list(cutoffs),
+            "y": list(horizons),
+            "text": np.where(written, np.char.mod(f"%.{digits}f", values), "").tolist(),
+            "texttemplate": "%{text}",
+            "textfont": {"color": colour},
+            "xgap": 2,
+            "ygap": 2,
+            "coloraxis": "coloraxis",
+            "hoverongaps": False,
+            "hovertemplate": f"T = %{{y}}, L = %{{x}}<br>{title} %{{z:.4f}}<extra></extra>",
+        }
+
+    # A trace has one colour of text, so the pale cells are drawn again with dark numbers.
+    dark, pale = ~is_pale & ~np.isnan(values), np.where(is_pale, values, np.nan)
     undefined = [
         {"x": column, "y": row, "text": "undefined", "showarrow": False, "font": {"size": 9}}
         for row, column in np.argwhere(np.isnan(values)).tolist()
     ]
     plain = {"type": "category", "showgrid": False, "showline": False, "fixedrange": True}
     return figure(
-        [cells],
+        [cells(values, dark, "#fff"), cells(pale, is_pale, "#000")],
+        coloraxis={
+            "colorscale": "Viridis",
+            "cmin": low,
+            "cmax": high,
+            "colorbar": colour_bar(title),
+        },
         xaxis=axis("Cutoff L of out-closeness", **plain),
         yaxis=axis("FTLE horizon T", **plain),
         annotations=undefined,

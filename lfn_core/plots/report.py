@@ -14,7 +14,7 @@ from lfn_core.plots.style import FONT
 from lfn_core.study.claims import Claim
 from lfn_core.study.fields import FIELDS
 from lfn_core.study.paper import PaperResults
-from lfn_core.study.statistics import THRESHOLDS
+from lfn_core.study.statistics import thresholds
 
 _Panels = list[tuple[str, go.Figure]]
 
@@ -50,8 +50,8 @@ def _figures(results: PaperResults) -> list[_Panels]:
         return title, maps.field_map(values, settings.grid, title)
 
     def curves(horizon: str) -> tuple[str, go.Figure]:
-        aucs = results.auc_curves(horizon, THRESHOLDS)
-        return f"AUC against threshold, T = {horizon}", comparisons.auc_curves(THRESHOLDS, aucs)
+        aucs = results.auc_curves(horizon, thresholds())
+        return f"AUC against threshold, T = {horizon}", comparisons.auc_curves(thresholds(), aucs)
 
     axes = [*results.ftle], [*results.closeness]
     return [

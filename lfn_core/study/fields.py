@@ -42,7 +42,7 @@ _TABLE = [
     Field(
         "forward_ftle",
         "Forward FTLE",
-        "How fast neighbours that start in a box are pulled apart.",
+        "Finite-time Lyapunov exponent: how fast neighbours are pulled apart.",
         lambda study: study.ftle(study.settings.t0, study.settings.ftle_time),
         lambda settings: f"T = {settings.ftle_time:g}",
     ),

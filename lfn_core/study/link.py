@@ -15,7 +15,7 @@ from lfn_core.study.settings import OPTIONS, Settings, flow_options
 PAGE_FLOW = DrivenVortex
 
 _ALWAYS_WRITTEN = ("flow", "epsilon", "tau", "boxes", "cutoff")
-_MOST_PROBLEMS = 8
+_MOST_PROBLEMS = 30
 
 
 def _choice(name: str, label: str, default: str, *words: str) -> Option:

@@ -12,10 +12,14 @@ from lfn_core.study.settings import cutoff_label
 from lfn_core.study.stages import Study
 from lfn_core.study.store import Stage
 
-THRESHOLDS = np.arange(30, 100) / 100
 CURVE_CUTOFFS = (2, 3, 10, None)
 TABLE_CUTOFFS = (1, 2, 3, 4, 5, 10, 20, None)
 _STEPS_IN_HORIZONS = (1, 2, 3, 4, 5)
+
+
+def thresholds(lowest: float = 1) -> Floats:
+    """Hundredths up to 0.99. They start at 0.3 unless a lower one is asked for."""
+    return np.arange(min(30, int(100 * lowest)), 100) / 100
 
 
 def closeness_stages(study: Study, cutoffs: Iterable[int | None]) -> dict[str, Stage]:
@@ -35,6 +39,9 @@ def ftle_stages(study: Study) -> dict[str, Stage]:
 def score_stages(study: Study) -> dict[str, Stage]:
     """The outward measures whose AUC is followed over thresholds, by short names."""
     closeness = closeness_stages(study, CURVE_CUTOFFS)
+    # The current cutoff comes third, as among the ROC curves, and so has the same colour.
+    current = cutoff_label(study.settings.cutoff)
+    closeness = {current: closeness[current]} | closeness
     return {
         "Degree": FIELDS["out_degree"].stage(study),
         "Eigenvector": FIELDS["out_eigenvector"].stage(study),

@@ -138,11 +138,11 @@ class Store:
 
     def _on_disk(self, action: Callable[[diskcache.Cache], Any]) -> Any:
         try:
-            if (disk := self._disk) is None:
+            if (disk := self._disk) is None or not self._folder.is_dir():
                 disk = self._disk = diskcache.Cache(self._folder, timeout=5, size_limit=_DISK_BYTES)
             return action(disk)
         except _DISK_TROUBLE as trouble:
-            self._disk = None  # opened afresh next time, in case the folder was deleted
+            self._disk = None  # opened afresh next time
             if not self._warned:
                 self._warned = True
                 _log.warning(

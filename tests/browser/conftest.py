@@ -9,7 +9,7 @@ from tests.servers import serving
 @pytest.fixture(scope="package")
 def browser():
     with sync_playwright() as playwright:
-        yield chromium.launch(playwright)
+        yield chromium.launch(playwright).new_context()  # one cache, so that pages load quickly
 
 
 @pytest.fixture(scope="package")

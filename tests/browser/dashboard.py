@@ -25,9 +25,10 @@ new MutationObserver((changes) => {
 
 
 class Dashboard:
-    def __init__(self, browser, address, width=1440, height=900):
+    def __init__(self, browser, address):
         self.address = address
-        self.page = browser.new_page(viewport={"width": width, "height": height})
+        self.page = browser.new_page()
+        self.page.set_viewport_size({"width": 1440, "height": 900})
         self.page.set_default_timeout(90_000)
         self.page.add_init_script(_RECORDER)
         self.errors, self.requests = [], []
@@ -74,6 +75,15 @@ class Dashboard:
         self.page.mouse.down()
         self.page.mouse.move(track["x"] + share * track["width"], track["y"] + 2, steps=steps)
         self.page.mouse.up()
+
+    def sweep(self, graph, start, end):
+        """Drag across a graph, between points given as shares of it from its top left."""
+        area = self.area(graph)
+        for (across, down), button in ((start, self.page.mouse.down), (end, self.page.mouse.up)):
+            x, y = area["x"] + across * area["width"], area["y"] + down * area["height"]
+            self.page.mouse.move(x, y, steps=4)
+            button()
+        self.page.wait_for_timeout(700)
 
     def history(self, what):
         """The states that the status or a card went through in the last `settle`."""

@@ -104,10 +104,7 @@ def test_maps_share_zoom_and_keep_it_through_a_change(dashboard):
     page = dashboard.open("?boxes=40").page
     for source in ("strobe", "map-right"):
         area = dashboard.area(source)
-        page.mouse.move(area["x"] + 30, area["y"] + 100)
-        page.mouse.down()
-        page.mouse.move(area["x"] + 130, area["y"] + 200, steps=4)
-        page.mouse.up()
+        dashboard.sweep(source, (0.1, 0.3), (0.4, 0.6))
         wait_for_all("< 2")
         zoomed = ranges()
         assert np.ptp(zoomed, axis=0).max() < 1e-6
@@ -140,7 +137,7 @@ def test_statistics_view_gives_the_librarys_numbers(dashboard):
     assert dashboard.values("auc-table")[2, column] == lfn.roc(closeness, ftle, 0.7).auc
     assert dashboard.values("su-table")[2, column] == lfn.symmetric_uncertainty(closeness, ftle)
     names = page.locator("#auc-curves .legendtext").all_text_contents()
-    assert names == ["Degree", "Eigenvector", "L = 2", "L = 3", "L = 7", "L = 10", "L = ∞"]
+    assert names == ["Degree", "Eigenvector", "L = 7", "L = 2", "L = 3", "L = 10", "L = ∞"]
     dashboard.pick("joint-right", "Out-degree")
     assert page.text_content("#joint .ytitle") == "Out-degree"
     assert np.nansum(10 ** dashboard.values("joint")) == pytest.approx(1600)

@@ -1,0 +1,85 @@
+"""Controls under a real hand."""
+
+import numpy as np
+import pytest
+
+
+def test_a_ticks_label_sets_exactly_its_value(dashboard):
+    dashboard.open("?boxes=30")
+    for setting, label in [("epsilon", "0"), ("epsilon", "0.8"), ("cutoff", "∞"), ("boxes", "20")]:
+        dashboard.click(f"#{setting}-control .dash-slider-mark:text-is('{label}')")
+        assert dashboard.box(setting).input_value() == label
+
+
+def test_a_reply_leaves_alone_what_is_being_typed(dashboard):
+    page = dashboard.open("?boxes=30").page
+    dashboard.box("tau").fill("1")
+
+    def start_typing():
+        dashboard.box("horizon").select_text()
+        page.keyboard.type("6.")
+
+    dashboard.settle(start_typing)
+    page.keyboard.type("25")
+    dashboard.settle(lambda: page.keyboard.press("Enter"))
+    assert page.url.endswith("tau=1&boxes=30&cutoff=3&horizon=6.25")
+
+
+def test_enter_fixes_the_horizon_and_a_refused_value_can_be_taken_back(dashboard):
+    page = dashboard.open("?boxes=30").page
+    dashboard.set("horizon", "oops")
+    dashboard.click("text=T = τ")
+    assert (dashboard.box("horizon").input_value(), page.inner_text("#horizon-message")) == (
+        "2",
+        "",
+    )
+    dashboard.set("horizon", "2")
+    dashboard.set("tau", "1")
+    dashboard.set("horizon", "oops")
+    dashboard.settle(lambda: page.keyboard.press("Escape"))
+    assert dashboard.box("horizon").input_value() == "2"
+
+
+def test_alpha_comes_back_after_uniform(dashboard):
+    dashboard.open("?boxes=30&alpha=0.3").page.click("text=More settings")
+    for expected in ("uniform", "0.3"):
+        dashboard.click("text=Same count in every box")
+        assert dashboard.box("alpha").input_value() == expected
+
+
+def test_panning_goes_on_and_stays_in_the_domain(dashboard):
+    page = dashboard.open("?boxes=30").page
+    dashboard.sweep("map-left", (0.3, 0.3), (0.7, 0.7))
+    width = np.ptp(dashboard.plot("strobe", "plot.layout.xaxis.range"))
+    page.click("#map-left [data-title=Pan]")
+    page.wait_for_timeout(500)
+    for graph in ("map-left", "map-left", "strobe"):
+        dashboard.sweep(graph, (0.1, 0.5), (0.9, 0.5))
+    assert dashboard.plot("map-right", "plot.layout.xaxis.range") == pytest.approx([0, width])
+
+
+def test_zoom_on_the_curves_outlasts_a_new_threshold(dashboard):
+    dashboard.open("?boxes=30").sweep("roc", (0.05, 0.05), (0.4, 0.4))
+    dashboard.set("threshold", "0.7")
+    assert dashboard.plot("roc", "plot.layout.xaxis.range[1]") < 0.5
+
+
+def test_orbits_are_repainted_after_a_resize_out_of_sight(dashboard):
+    page = dashboard.open("?boxes=20").page
+    dashboard.click("text=Statistics")
+    page.set_viewport_size({"width": 1900, "height": 1200})
+    dashboard.click("nav >> text=Maps")
+    page.wait_for_timeout(1000)
+    source = "fetch(plot.layout.images[0].source).then((image) => image.blob())"
+    width = dashboard.plot("strobe", f"{source}.then(createImageBitmap).then(({{width}}) => width)")
+    assert width == pytest.approx(2 * dashboard.area("strobe")["width"], abs=3)
+
+
+@pytest.mark.parametrize(("width", "height"), [(1100, 700), (1366, 650), (390, 844)])
+def test_small_windows_scroll_down_and_keep_plots_readable(dashboard, width, height):
+    dashboard.page.set_viewport_size({"width": width, "height": height})
+    dashboard.open("?boxes=20")
+    assert dashboard.page.evaluate("document.documentElement.scrollWidth") <= width
+    for graph in ("map-left", "strobe", "roc"):
+        area = dashboard.area(graph)
+        assert min(area["width"], area["height"]) > 150

@@ -22,7 +22,7 @@ def main() -> None:
     harness.print_table("lfn run at the paper's setting | time | peak MB | limit", _command_rows())
     print()
     heading = "boxes | particles | links | network | ns a particle | bytes a link | L = 3 | peak MB"
-    harness.print_table(heading, (alone(grow, boxes) for boxes in (200, 640)))
+    harness.print_table(heading, (alone(grow, boxes) for boxes in (200, 400, 640)))
 
 
 def _command_rows() -> Iterator[list[str]]:
@@ -41,7 +41,7 @@ def _command_rows() -> Iterator[list[str]]:
 def grow(boxes: int) -> list[str]:
     lfn.closeness(lfn.flow_network(lfn.DrivenVortex(), 40), "out", 3)
     idle = peak_megabytes()
-    seconds, network = timed(lambda: lfn.flow_network(lfn.DrivenVortex(), boxes), 3)
+    seconds, network = timed(lambda: lfn.flow_network(lfn.DrivenVortex(), boxes), 5)
     assert network.particles is not None
     particles, links, grown = network.particles.sum(), network.matrix.nnz, peak_megabytes() - idle
     search_seconds, _ = timed(lambda: lfn.closeness(network, "out", 3), 1)

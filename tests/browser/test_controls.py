@@ -75,11 +75,11 @@ def test_orbits_are_repainted_after_a_resize_out_of_sight(dashboard):
     assert width == pytest.approx(2 * dashboard.area("strobe")["width"], abs=3)
 
 
-@pytest.mark.parametrize(("width", "height"), [(1100, 700), (1366, 650), (390, 844)])
-def test_small_windows_scroll_down_and_keep_plots_readable(dashboard, width, height):
-    dashboard.page.set_viewport_size({"width": width, "height": height})
-    dashboard.open("?boxes=20")
-    assert dashboard.page.evaluate("document.documentElement.scrollWidth") <= width
-    for graph in ("map-left", "strobe", "roc"):
-        area = dashboard.area(graph)
-        assert min(area["width"], area["height"]) > 150
+def test_small_windows_scroll_down_and_keep_plots_readable(dashboard):
+    page = dashboard.open("?boxes=20").page
+    for width, height in [(1366, 650), (1100, 700), (390, 844)]:
+        page.set_viewport_size({"width": width, "height": height})
+        page.wait_for_function(f"document.documentElement.scrollWidth <= {width}")
+        page.wait_for_timeout(700)
+        for area in map(dashboard.area, ("map-left", "strobe", "roc")):
+            assert min(area["width"], area["height"]) > 150

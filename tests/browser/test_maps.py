@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -25,26 +27,22 @@ def test_first_view_is_the_papers_setting_and_fits_the_screen(dashboard):
         assert graph == "roc" or area["width"] == pytest.approx(area["height"], abs=1)
 
 
-@pytest.mark.parametrize(
-    ("setting", "share", "value", "changed"),
-    [
-        ("epsilon", 0.5, "0.5", "map-left map-right strobe roc"),
-        ("tau", 0, "0.5", "map-left map-right roc"),
-        ("boxes", 0, "20", "map-left map-right roc"),
-        ("cutoff", 1, "∞", "map-right roc"),
-        ("threshold", 0.5, "0.5", "roc"),
-    ],
-)
-def test_a_slider_changes_exactly_the_plots_that_depend_on_it(
-    dashboard, setting, share, value, changed
-):
-    before = dashboard.open("?boxes=80").pictures()
-    dashboard.settle(lambda: dashboard.drag(setting, share))
-    after = dashboard.pictures()
-    assert [graph for graph in GRAPHS if before[graph] != after[graph]] == changed.split()
-    assert not any(dashboard.history(graph) for graph in GRAPHS if graph not in changed.split())
-    assert dashboard.box(setting).input_value() == value
-    assert f"{setting}={value.replace('∞', 'inf')}" in dashboard.page.url
+def test_a_slider_changes_exactly_the_plots_that_depend_on_it(dashboard):
+    dashboard.open("?boxes=80")
+    for setting, share, value, changed in [
+        ("epsilon", 0.5, "0.5", ["map-left", "map-right", "strobe", "roc"]),
+        ("tau", 0, "0.5", ["map-left", "map-right", "roc"]),
+        ("cutoff", 1, "∞", ["map-right", "roc"]),
+        ("threshold", 0.5, "0.5", ["roc"]),
+        ("boxes", 0, "20", ["map-left", "map-right", "roc"]),
+    ]:
+        before = dashboard.pictures()
+        dashboard.settle(partial(dashboard.drag, setting, share))
+        after = dashboard.pictures()
+        assert [graph for graph in GRAPHS if before[graph] != after[graph]] == changed
+        assert not any(dashboard.history(graph) for graph in GRAPHS if graph not in changed)
+        assert dashboard.box(setting).input_value() == value
+        assert f"{setting}={value.replace('∞', 'inf')}" in dashboard.page.url
 
 
 def test_typed_values_move_sliders_and_are_not_rounded_by_them(dashboard):
@@ -116,15 +114,15 @@ def test_maps_share_zoom_and_keep_it_through_a_change(dashboard):
         assert ranges() == pytest.approx(np.tile([0, np.pi], (3, 2)), abs=1e-6)
 
 
-@pytest.mark.parametrize("graph", MAPS)
-def test_hovering_reads_out_the_position_and_both_fields(dashboard, graph):
-    page, area = dashboard.open("?boxes=20&left_scale=log").page, dashboard.area(graph)
-    page.mouse.move(area["x"] + area["width"] * 3.5 / 20, area["y"] + area["height"] * 7.5 / 20)
-    position, left, right = page.locator("#readout b").all_inner_texts()
-    assert page.is_visible("#readout")
-    assert [*map(float, position.split(","))] == pytest.approx([0.55, 1.96], abs=0.02)
-    assert float(left) == pytest.approx(lfn.ftle(VORTEX, 20)[12, 3], rel=1e-3)
-    assert float(right) == pytest.approx(dashboard.values("map-right")[12, 3], rel=1e-3)
+def test_hovering_reads_out_the_position_and_both_fields(dashboard):
+    page = dashboard.open("?boxes=20&left_scale=log").page
+    for area in map(dashboard.area, MAPS):
+        page.mouse.move(area["x"] + area["width"] * 3.5 / 20, area["y"] + area["height"] * 7.5 / 20)
+        position, left, right = page.locator("#readout b").all_inner_texts()
+        assert page.is_visible("#readout")
+        assert [*map(float, position.split(","))] == pytest.approx([0.55, 1.96], abs=0.02)
+        assert float(left) == pytest.approx(lfn.ftle(VORTEX, 20)[12, 3], rel=1e-3)
+        assert float(right) == pytest.approx(dashboard.values("map-right")[12, 3], rel=1e-3)
 
 
 def test_statistics_view_gives_the_librarys_numbers(dashboard):

@@ -110,18 +110,22 @@ def test_page_outlives_a_restart_of_the_server(browser, tmp_path):
     dashboard.page.close()
 
 
-@pytest.mark.parametrize(("setting", "text"), [("epsilon", "NaN"), ("tau", "<b>9"), ("boxes", "2")])
-def test_a_bad_value_gets_a_message_beside_its_control(dashboard, setting, text):
+def test_a_bad_value_gets_a_message_beside_its_control(dashboard):
     page = dashboard.open("?boxes=20&epsilon=1").page
-    pictures, link, message = dashboard.pictures(), page.url, page.locator(f"#{setting}-message")
-    good = dashboard.box(setting).input_value()
-    dashboard.set(setting, text)
-    assert f"but got '{text}'" in message.inner_text()
-    assert (dashboard.pictures(), page.url) == (pictures, link)
-    dashboard.set("cutoff", "2")
-    assert message.is_visible()
-    dashboard.set(setting, good)
-    assert not message.is_visible()
+    for setting, text in [("epsilon", "NaN"), ("tau", "<b>9"), ("boxes", "2")]:
+        pictures, link, message = (
+            dashboard.pictures(),
+            page.url,
+            page.locator(f"#{setting}-message"),
+        )
+        good = dashboard.box(setting).input_value()
+        dashboard.set(setting, text)
+        assert f"but got '{text}'" in message.inner_text()
+        assert (dashboard.pictures(), page.url) == (pictures, link)
+        dashboard.set("threshold", "0.5")
+        assert message.is_visible()
+        dashboard.set(setting, good)
+        assert not message.is_visible()
 
 
 def test_a_mangled_link_keeps_its_good_parameters_and_names_the_bad(dashboard):
@@ -134,11 +138,12 @@ def test_a_mangled_link_keeps_its_good_parameters_and_names_the_bad(dashboard):
     assert not page.is_visible("#link-notice")
 
 
-@pytest.mark.parametrize(("view", "graph"), [("maps", "roc"), ("statistics", "auc-table")])
-def test_a_flow_at_rest_gets_reasons_and_no_plausible_curve(dashboard, view, graph):
-    page = dashboard.open(f"?A=0&B=0&boxes=20&right=out_eigenvector&view={view}").page
-    assert "undefined" in page.text_content(f"#{graph}")
-    assert page.locator(".note:visible", has_text="not strongly connected").count() > 0
+def test_a_flow_at_rest_gets_reasons_and_no_plausible_curve(dashboard):
+    page = dashboard.open("?A=0&B=0&boxes=20&right=out_eigenvector").page
+    assert "not strongly connected" in page.inner_text("#map-right-card .note")
+    dashboard.click("text=Statistics")
+    for graph in ("roc", "auc-curves", "auc-table", "su-table"):
+        assert "undefined" in page.text_content(f"#{graph}")
 
 
 def test_report_draws_four_figures_and_judges_claims_with_no_network(browser, tmp_path):

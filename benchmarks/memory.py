@@ -41,9 +41,11 @@ def _command_rows() -> Iterator[list[str]]:
 def grow(boxes: int) -> list[str]:
     lfn.closeness(lfn.flow_network(lfn.DrivenVortex(), 40), "out", 3)
     idle = peak_megabytes()
+    lfn.flow_network(lfn.DrivenVortex(), boxes)
+    grown = peak_megabytes() - idle
     seconds, network = timed(lambda: lfn.flow_network(lfn.DrivenVortex(), boxes), 5)
     assert network.particles is not None
-    particles, links, grown = network.particles.sum(), network.matrix.nnz, peak_megabytes() - idle
+    particles, links = network.particles.sum(), network.matrix.nnz
     search_seconds, _ = timed(lambda: lfn.closeness(network, "out", 3), 1)
     return [
         f"{boxes}×{boxes}",

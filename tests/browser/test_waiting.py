@@ -2,7 +2,6 @@
 
 import numpy as np
 import psutil
-import pytest
 from playwright.sync_api import expect
 
 import lfn_core as lfn

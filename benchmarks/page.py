@@ -1,6 +1,7 @@
 """What a person feels: from a control's release to the drawn plot, in Chromium."""
 
 import statistics
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -22,6 +23,7 @@ for (const plot of document.querySelectorAll(".card[data-view=maps] .js-plotly-p
     events.push(["painted", name, performance.now()]))));
 }
 """
+_LFN_SERVE = (Path(sys.executable).with_name("lfn"), "serve")
 _HAS_PICTURE = "document.querySelector('#map-left .hm image')"
 
 
@@ -40,7 +42,10 @@ def _row(action: str, times: list[float], budget: float | None) -> list[str]:
 def _rows(browser: Browser, folder: Path) -> Iterator[list[str]]:
     def start(cache: str, *, compiling: bool) -> float:
         began = time.perf_counter()
-        with serving(folder / cache, NUMBA_CACHE_DIR=str(folder / "kernels")) as (address, _):
+        with serving(folder / cache, _LFN_SERVE, NUMBA_CACHE_DIR=str(folder / "kernels")) as (
+            address,
+            _,
+        ):
             dashboard = Dashboard(browser, address)
             dashboard.page.goto(address)
             if compiling:

@@ -6,7 +6,6 @@ for each axis turns them into a fine spline, which is quick to look up.
 """
 
 import numpy as np
-from scipy import fft
 from scipy.linalg import solve_banded
 
 from lfn_core.advection.splines import Axis
@@ -40,9 +39,9 @@ def to_spline(axis: Axis, count: int) -> Floats:
     """
     cells = axis.cells
     if axis.periodic:
-        modes = fft.rfft(np.eye(count), axis=0) * (cells / count)
+        modes = np.fft.rfft(np.eye(count), axis=0) * (cells / count)
         blur = (2 + np.cos(2 * np.pi * np.arange(len(modes)) / cells)) / 3  # of a cubic B-spline
-        coefficients = fft.irfft(modes / blur[:, None], cells, axis=0)
+        coefficients = np.fft.irfft(modes / blur[:, None], cells, axis=0)
         return np.ascontiguousarray(coefficients[np.arange(-1, cells + 2) % cells])
 
     # The barycentric formula gives the values at the spline's nodes.

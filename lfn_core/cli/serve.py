@@ -9,7 +9,6 @@ import socket
 import sys
 import threading
 from pathlib import Path
-from typing import Any
 
 import waitress
 
@@ -22,31 +21,32 @@ _THREADS = 32
 
 
 def main(arguments: argparse.Namespace) -> None:
-    port = checks.whole("--port", arguments.port, 0, 65535)
+    # Listening comes first, so that a browser that is early waits instead of being refused.
+    host = arguments.host
+    listener = _listen(host, checks.whole("--port", arguments.port, 0, 65535))
     folder = _dashboard_folder()
     sys.path.insert(0, str(folder))
     application = runpy.run_path(str(folder / "app.py"), run_name="app")["server"]
-    _serve(application, arguments.host, port)
+    # Dash's handler only winds down streams, and there are none: stop at once instead.
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+    server = waitress.create_server(application, sockets=[listener], threads=_THREADS)
+
+    name = f"[{host}]" if ":" in host else host
+    print(f"Flow Network Explorer is at http://{name}:{listener.getsockname()[1]}/", flush=True)
+    threading.Thread(target=_load_kernels, daemon=True).start()
+    server.run()
 
 
-def _serve(application: Any, host: str, port: int) -> None:
-    """Serve a WSGI application until interrupted. Port 0 takes any that is free."""
+def _listen(host: str, port: int) -> socket.socket:
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        listener = socket.create_server((host, port), family=family)
+        return socket.create_server((host, port), family=family)
     except (OSError, TypeError) as error:
         raise InputError(
             f"Cannot listen on {host}:{port}: {getattr(error, 'strerror', error)}. "
             "Choose another --host or --port."
         ) from None
-    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
-    server = waitress.create_server(application, sockets=[listener], threads=_THREADS)
-    name = f"[{host}]" if ":" in host else host
-    print(f"Flow Network Explorer is at http://{name}:{listener.getsockname()[1]}/", flush=True)
-    # Dash's handler only winds down streams, and there are none: stop at once instead.
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    threading.Thread(target=_load_kernels, daemon=True).start()
-    server.run()
 
 
 def _load_kernels() -> None:

@@ -12,7 +12,7 @@ from lfn_core.plots import scales
 from lfn_core.plots.style import INK, MUTED, SERIES, axis, colour_bar, figure, reason_figure
 
 _BINS = 60
-_CURVE_RESOLUTION = 2000
+_CURVE_RESOLUTION = 1000
 _CELL_MARGIN = {"l": 52, "r": 76, "t": 8, "b": 38}
 _RATE_AXIS: dict[str, Any] = {"range": [-0.02, 1.02], "nticks": 7}
 _LOG_RATES = np.geomspace(1e-6, 1, 181)
@@ -47,7 +47,9 @@ def roc_curves(curves: Mapping[str, Roc], *, log: bool = False) -> go.Figure:
         xaxis=axis("False positive rate", **scale),
         yaxis=axis("True positive rate", **_RATE_AXIS),
         showlegend=True,
-        legend=_legend(x=0, y=1.01, yanchor="bottom"),
+        legend=_legend(x=-0.08, y=1.01, yanchor="bottom"),
+        # Room for the legend: if Plotly had to find it, it would draw everything twice.
+        margin={"l": 46, "r": 12, "t": 14 + 19 * len(curves), "b": 38, "autoexpand": False},
     )
 
 

@@ -34,7 +34,8 @@
 
     linkProblems(problems) {
       if (!problems.length) return;
-      write(byId("link-problems"), ["Part of the link was ignored.", ...problems].join(problems.length > 1 ? "\n" : " "));
+      const lines = ["Part of the link was ignored.", ...problems];
+      write(byId("link-problems"), lines.join(problems.length > 1 ? "\n" : " "));
     },
   };
 

@@ -32,7 +32,8 @@ class Assets:
             for file in folder.rglob("[!.]*")
             if file.suffix in _TYPES
         }
-        digest = hashlib.sha256(repr(sorted(self._files.items())).encode())
+        named = (b"%b\0%b\0" % (name.encode(), self._files[name]) for name in sorted(self._files))
+        digest = hashlib.sha256(b"".join(named))
         self.path = f"assets/{digest.hexdigest()[:12]}"
 
     def fill(self, index: str) -> str:

@@ -41,7 +41,7 @@ _USES_A_NODE, _NODES, _MOST_BYTES = 16, (36**2, 128**2), 64e6
 _MOST_DOUBT = 0.16
 # Of the errors allowed. The LAVD looks one way only, and so can afford smaller ones.
 _ROUGHER, _FOR_VORTICITY = 2, 0.25
-_LEGS_A_CHUNK = 200_000
+_LEGS_A_CHUNK = 30_000
 
 
 class _Tables(NamedTuple):

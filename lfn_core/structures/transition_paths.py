@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array, hstack
+from scipy.sparse import csr_array
 
 from lfn_core._numerics.threads import Progress, thread_count
 from lfn_core.checks import Floats
@@ -19,6 +19,7 @@ from lfn_core.measures.support import time_steps
 from lfn_core.measures.support.estimate import joined, warned
 from lfn_core.measures.support.solvers import Tick, ticker
 from lfn_core.network.network import FlowNetwork, checked_network
+from lfn_core.structures.support.chains import net_outflow, scaled
 from lfn_core.structures.support.long_run import LongRun, Walk, long_run, walk_between
 from lfn_core.structures.support.marking import water_at
 
@@ -125,12 +126,10 @@ def paths_and_caveat(
             "The target can hardly be reached from the source: too little gets there to be told "
             "from rounding. Move one of them, swap them, or use fewer boxes."
         )
-    net = _scaled(sent, walk.onward, forward, size) - _scaled(forward, walk.back, sent, size)
-    net.data = net.data.clip(0)
     paths = TransitionPaths(
         forward_committor=network.field(forward[:size]),
         backward_committor=network.field(backward[:size]),
-        current=network.field(net.sum(axis=1)),
+        current=network.field(net_outflow(sent, walk.onward, walk.back, forward, size)),
         rate=float(rate),
         duration=float(sent @ forward / rate),
     )
@@ -163,13 +162,4 @@ def _reversed(back: csr_array, run: LongRun) -> csr_array:
     """Where each node's fluid came from. Rows are scaled by their own sums, to spare rounding."""
     arriving = back @ run.mass + run.entering
     shares = np.divide(1, arriving, out=np.zeros(len(arriving)), where=arriving > 0)
-    return _scaled(shares, back, run.mass, len(arriving))
-
-
-def _scaled(left: Floats, matrix: csr_array, right: Floats, size: int) -> csr_array:
-    """With the steps of a cycle added up, if `size` is that of one."""
-    weights = np.repeat(left, np.diff(matrix.indptr)) * matrix.data * right[matrix.indices]
-    if size == len(left):
-        return csr_array((weights, matrix.indices, matrix.indptr), matrix.shape)
-    steps = csr_array((weights, matrix.indices % size, matrix.indptr), (len(left), size))
-    return hstack([eye_array(size)] * (len(left) // size), format="csr") @ steps
+    return scaled(shares, back, run.mass)

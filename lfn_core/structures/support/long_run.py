@@ -14,6 +14,7 @@ from lfn_core.measures.support.estimate import joined
 from lfn_core.measures.support.solvers import Tick
 from lfn_core.measures.support.time_steps import loss_of
 from lfn_core.network.network import FlowNetwork
+from lfn_core.structures.support.chains import stepped
 from lfn_core.structures.support.walks import WalkSolver, reached, strong_groups
 
 _FAINTEST = 1e-14  # of the most in a box: below this a solver's rounding decides
@@ -105,7 +106,7 @@ def _settled(walk: Walk, areas: Floats, tick: Tick) -> LongRun:
     # One well-fed node of each part is held as it is, which makes the system regular.
     fed, pinned = areas, np.zeros(len(areas), bool)
     for _ in range(8):
-        fed = fed + back @ fed
+        fed = fed + stepped(back, fed)
     order = np.lexsort((-fed[closed], parts))
     pinned[np.flatnonzero(closed)[order[np.diff(parts[order], prepend=-1) > 0]]] = True
     fed = fed * closed

@@ -1,7 +1,8 @@
 """Several linear systems of one walk, which share the groups of their coarse systems.
 
 Gauss–Seidel sweeps, there and back, carry a correction along the flow and through all the steps of
-a cycle. That takes a quarter of the iterations of `Solver`.
+a cycle. That takes a quarter of the iterations of `Solver`. They only steer, so where rows are long
+they follow a thinned chain, which takes no more iterations.
 """
 
 import numpy as np
@@ -12,9 +13,11 @@ from lfn_core._numerics.kernels import kernel
 from lfn_core.checks import Floats
 from lfn_core.grid import Mask
 from lfn_core.measures.support.solvers import Solver, Tick, factorised, groups
+from lfn_core.structures.support.chains import lumped, row_product, stepped, thinned
 
 _MOST_GROUPS, _MOST_WORK = 8000, 6e8
 _ONE_WAY = 0.72
+_LINKS_SWEPT_A_ROW, _THIN_ENOUGH_TO_SWEEP_TWICE = 24, 0.2
 _STRONG = 0.3  # of a row's heaviest link
 
 
@@ -40,12 +43,12 @@ def strong_groups(chain: csr_array, tick: Tick) -> csr_array:
     found = groups(strong, tick, _MOST_GROUPS).tocoo()
     members = csr_array((found.data, (nodes[found.row], found.col)), (size, found.shape[1]))
     # Many groups spare iterations where the flow is regular, but fill in where it mixes.
-    coarse = csr_array(members.T) @ (chain @ members)
+    coarse = lumped(chain, members)
     while _work_to_factorise(coarse) > _MOST_WORK:
         merge = groups(-coarse, tick, coarse.shape[0] - 1)
         if merge.shape[1] == coarse.shape[0]:
             break
-        members, coarse = members @ merge, csr_array(merge.T) @ coarse @ merge
+        members, coarse = members @ merge, lumped(coarse, merge)
     return members
 
 
@@ -65,13 +68,17 @@ class WalkSolver(Solver):
     def __init__(
         self, steps: csr_array, free: Mask, members: csr_array, measure: str, tick: Tick
     ) -> None:
-        self._steps, self._free, self._measure, self._tick = steps, free, measure, tick
-        self._matrix = LinearOperator(steps.shape, lambda x: (x - steps @ x) * free, dtype=float)
+        self._free, self._measure, self._tick = free, measure, tick
+        self._matrix = LinearOperator(
+            steps.shape, lambda x: (x - stepped(steps, x)) * free, dtype=float
+        )
+        self._thin = thinned(steps, _LINKS_SWEPT_A_ROW)
+        self._sweeps = 2 if self._thin.nnz < _THIN_ENOUGH_TO_SWEEP_TWICE * steps.nnz else 1
         spread = csr_array(members.multiply(free[:, None]))
         spread.eliminate_zeros()
         self._spread = spread[:, spread.sum(axis=0) > 0]
         self._gather = csr_array(self._spread.T)
-        coarse = self._gather @ self._spread - self._gather @ (steps @ self._spread)
+        coarse = self._gather @ self._spread - lumped(steps, self._spread)
         self._coarse = factorised(csc_array(coarse), measure)
         self._fine = np.divide(1, 1 - steps.diagonal(), out=np.zeros(len(free)), where=free)
         # A sweep with the links gains little where most lead one way, as those of a cycle do.
@@ -83,8 +90,9 @@ class WalkSolver(Solver):
         return super().solve(b * self._free)
 
     def _guess(self, b: Floats) -> Floats:
-        x, steps = self._spread @ self._coarse.solve(self._gather @ b), self._steps
-        _sweep(steps.indptr, steps.indices, steps.data, self._fine, b, x, *self._turns)
+        x, thin = self._spread @ self._coarse.solve(self._gather @ b), self._thin
+        for _ in range(self._sweeps):
+            _sweep(thin.indptr, thin.indices, thin.data, self._fine, b, x, *self._turns)
         return x
 
 
@@ -100,18 +108,6 @@ def _sweep(
     stop: int,
 ) -> None:
     """The turns below 0 go down the rows, and the others up."""
-    one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
     for turn in range(start, stop):
         row = abs(turn)
-        link, last = np.uint64(starts[row]), np.uint64(starts[row + 1])
-        # Four sums, so that an addition need not wait for the one before.
-        first, second, third, fourth = b[row] - x[row], 0.0, 0.0, 0.0
-        while link + four <= last:
-            first += shares[link] * x[np.uint32(targets[link])]
-            second += shares[link + one] * x[np.uint32(targets[link + one])]
-            third += shares[link + two] * x[np.uint32(targets[link + two])]
-            fourth += shares[link + three] * x[np.uint32(targets[link + three])]
-            link += four
-        for rest in range(link, last):
-            first += shares[rest] * x[np.uint32(targets[rest])]
-        x[row] += scales[row] * (first + second + (third + fourth))
+        x[row] += scales[row] * (b[row] - x[row] + row_product(starts, targets, shares, x, row))

@@ -7,7 +7,7 @@ from typing import Any
 
 import flask
 import numpy as np
-from plotly.colors import get_colorscale
+from numpy.lib.stride_tricks import sliding_window_view
 
 from callbacks.routes import visitor
 from callbacks.routes.conversation import Request
@@ -20,12 +20,15 @@ from callbacks.server.uploads import Uploads
 from callbacks.state.scene import Scene
 from callbacks.views import DRAFTED
 from callbacks.views.panel import Panel
+from lfn_core.checks import Floats
 from lfn_core.errors import InputError
+from lfn_core.plots.style import colour_stops
 from lfn_core.settings.settings import OPTIONS
 from lfn_core.study import rounds
 from lfn_core.study.probes import orbit_period
 
 _WAIT_SECONDS = 3.0
+_FEW_PARTICLES, _USUAL_SHARE, _HIGHEST_POWER = 4, 0.35, 6
 
 
 @dataclass(frozen=True)
@@ -37,8 +40,12 @@ class Drafts:
         routes.post("/draft")(self.draft)
 
     def draft(self) -> dict[str, Any]:
-        """The frames that could be drawn in time. The request is one of the conversation's."""
-        if not (request := Request.read(flask.request.get_json(force=True, silent=True))):
+        """The frames that could be drawn in time. The request is one of the conversation's.
+
+        A page that lags asks for a `brief` one, which has no stroboscopic map.
+        """
+        sent: Any = flask.request.get_json(force=True, silent=True)
+        if not (request := Request.read(sent)):
             raise InputError("Expected a page's request.")
         try:
             state, problems = visitor.state_of(request.link, self.uploads)[0].edited(request.edits)
@@ -50,7 +57,8 @@ class Drafts:
         same = _unmoved(scene, {*request.edits})
         scene = scene.sampled(rounds.draft(scene.study, any_tau="tau" in request.edits))
         cards = {n: each for n, each in cards_of(scene).items() if n in DRAFTED and n not in same}
-        if not orbit_period(scene.settings.flow) or state.values["zoom"]:  # these take too long
+        are_orbits_slow = not orbit_period(scene.settings.flow) or state.values["zoom"]
+        if are_orbits_slow or sent.get("brief"):
             cards.pop("strobe", None)
         targets = {}
         for name, panel in ((name, described(each, scene)) for name, each in cards.items()):
@@ -81,22 +89,32 @@ def _frame(panel: Panel, sample: dict[str, Any], *inputs: Any) -> Frame:
     frame = framed(f"draft {panel.key}", panel.draw, *inputs)
     for trace in frame["figure"]["data"] if frame["figure"] else ():
         if trace["type"] == "heatmap":
-            _steady(trace, is_relative=bool(sample["particles"]))
+            _steady(trace, sample["particles"])
     return frame | {"sample": sample}
 
 
-def _steady(heatmap: dict[str, Any], *, is_relative: bool) -> None:
+def _steady(heatmap: dict[str, Any], particles: int | None) -> None:
     """Leave nothing in its colour bar that changes with a slider.
 
     So few particles put a field on a scale of its own, whose numbers would only jump about.
     """
     bar, colours = heatmap["colorbar"], heatmap["colorscale"]
     bar["title"]["text"] = heatmap["name"].partition(",")[0]
-    heatmap["colorscale"] = get_colorscale(colours) if isinstance(colours, str) else colours
-    if is_relative:
+    heatmap["colorscale"] = colour_stops(colours) if isinstance(colours, str) else colours
+    if particles:
         z = np.frombuffer(base64.b64decode(heatmap["z"]["bdata"]), heatmap["z"]["dtype"])
         shares = (z - heatmap["zmin"]) / (heatmap["zmax"] - heatmap["zmin"])
+        if particles <= _FEW_PARTICLES:
+            shares = _clearer(shares.reshape([*map(int, heatmap["z"]["shape"].split(","))]))
         heatmap["customdata"] = heatmap.get("customdata") or heatmap["z"]
         heatmap["z"] = heatmap["z"] | {"bdata": base64.b64encode(shares.astype(z.dtype)).decode()}
         heatmap.update(zmin=0, zmax=1)
         bar.update(tickvals=[0, 1], ticktext=["low", "high"])
+
+
+def _clearer(shares: Floats) -> Floats:
+    """A few particles give speckles, and most boxes the highest value that so few can reach."""
+    around = sliding_window_view(np.pad(shares, 1, "edge"), shares.shape)
+    shares = np.where(np.isnan(around), shares, around).mean(axis=(0, 1)).clip(0, 1)
+    usual = np.clip(np.nanmedian(shares), _USUAL_SHARE, _USUAL_SHARE ** (1 / _HIGHEST_POWER))
+    return shares ** (np.log(_USUAL_SHARE) / np.log(usual))

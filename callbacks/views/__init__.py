@@ -68,5 +68,5 @@ VIEWS: dict[str, dict[str, Describe]] = {
 WIDE = ("paths", "statistics", "sweep", "figure3", "figure4")
 """Views of so many networks or searches that their first picture must give up boxes."""
 
-DRAFTED = ("map-left", "map-right", "strobe")
+DRAFTED = ("map-left", "map-right", "strobe", "exchange")
 """The cards that follow a slider while it is dragged."""

@@ -1,12 +1,11 @@
 """Transition paths: the two committors, the current, and their rate and duration."""
 
-from plotly.colors import get_colorscale
-
 from callbacks.state.scene import Scene
 from callbacks.views import layers
 from callbacks.views.panel import Drawing, Panel, Table
 from lfn_core.execution.stage import Arrays
 from lfn_core.plots import maps
+from lfn_core.plots.style import colour_stops
 from lfn_core.study.field import RATE, TIME
 from lfn_core.study.transitions import TRANSITION_FIELDS, paths_stage
 
@@ -22,7 +21,7 @@ def field_map(name: str, scene: Scene) -> Panel:
             return Drawing(maps.map_of([], grid.domain), note, marks)
         trace = maps.heatmap(found[field.code], grid, field.label, **scale)
         if field.code == "current":  # which is far stronger in a few boxes than on the way
-            trace["colorscale"] = [[at**2, colour] for at, colour in get_colorscale("Viridis")]
+            trace["colorscale"] = colour_stops("Viridis", 2)
         return Drawing(maps.map_of([trace], grid.domain), layers=marks)
 
     return Panel(("paths", name), field.meaning, [paths_stage(scene.study)], draw)

@@ -55,7 +55,7 @@ class Store:
         self.peers = peers or Peers()
         self._disk = Disk((folder or cache_folder()) / "stages")
         self._memory: OrderedDict[str, Arrays] = OrderedDict()
-        self._memory_bytes = min(_MEMORY_BYTES, checks.memory_allowed() / 32)
+        self._memory_bytes, self._bytes_held = min(_MEMORY_BYTES, checks.memory_allowed() / 32), 0
         self._flights: weakref.WeakValueDictionary[str, _Flight] = weakref.WeakValueDictionary()
         self._computing: dict[str, tuple[str, float]] = {}
         self._lock = threading.Lock()
@@ -80,7 +80,7 @@ class Store:
         self._disk.forget(identity)
         with self._lock:
             for key in [key for key in self._memory if identity in key]:
-                del self._memory[key]
+                self._bytes_held -= size_of(self._memory.pop(key))
 
     def is_slow(self, stage: Stage) -> bool:
         """Whether resolving the stage would run a slow one."""
@@ -139,11 +139,11 @@ class Store:
 
     def _remember(self, key: str, arrays: Arrays) -> None:
         with self._lock:
+            self._bytes_held += size_of(arrays) - size_of(self._memory.get(key, {}))
             self._memory[key] = arrays
             self._memory.move_to_end(key)
-            size = sum(map(size_of, self._memory.values()))
-            while size > self._memory_bytes and len(self._memory) > 1:
-                size -= size_of(self._memory.popitem(last=False)[1])
+            while self._bytes_held > self._memory_bytes and len(self._memory) > 1:
+                self._bytes_held -= size_of(self._memory.popitem(last=False)[1])
 
 
 class ScratchStore(Store):

@@ -14,7 +14,7 @@ from lfn_core.plots import scales
 from lfn_core.plots.style import (
     GUIDE,
     INK,
-    PAPER,
+    VEIL,
     axis,
     colour_bar,
     figure,
@@ -66,7 +66,7 @@ def roc_curves(curves: Mapping[str, Roc], *, log: bool = False) -> go.Figure:
         xaxis=axis("False positive rate", **scale),
         yaxis=axis("True positive rate", **_RATE_AXIS),
         showlegend=True,
-        legend=legend(**corner, bgcolor=PAPER, title=title),
+        legend=legend(**corner, bgcolor=VEIL, title=title),
         margin={"l": 46, "r": 8, "t": 6, "b": 35, "autoexpand": False},
     )
 

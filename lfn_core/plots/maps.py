@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
-from plotly.colors import get_colorscale
 
 from lfn_core.checks import Floats
 from lfn_core.grid import Domain, Grid
 from lfn_core.plots import scales
-from lfn_core.plots.style import INK, MAP_MARGIN, SERIES, axis, colour_bar, figure
+from lfn_core.plots.style import INK, MAP_MARGIN, SERIES, axis, colour_bar, colour_stops, figure
 from lfn_core.round_numbers import round_numbers
 
 # Translucent, so that it stays in the background on a light page and on a dark one.
@@ -43,7 +42,7 @@ def spread_colours(traces: list[dict[str, Any]]) -> None:
     power = float(np.clip(np.log(max(np.median(tops), 1e-9)) / np.log(_USUAL_TOP), 1, 3))
     for trace in traces:
         if trace["colorscale"] == "Viridis" and power > 1:
-            trace["colorscale"] = [[at**power, colour] for at, colour in get_colorscale("Viridis")]
+            trace["colorscale"] = colour_stops("Viridis", power)
 
 
 def heatmap(

@@ -1,16 +1,19 @@
 """What all figures share."""
 
+import functools
 import textwrap
 from html import escape
 from typing import Any
 
 import plotly.graph_objects as go
+from plotly.colors import get_colorscale
 
 # A dark theme swaps these, and the darkest of SERIES.
 INK = "#1d2433"
 MUTED = "#5b6478"
 RULE = "#dde1e9"
 PAPER = "#ffffff"
+VEIL = "rgba(255,255,255,0.7)"
 FONT = 'Inter, system-ui, -apple-system, "Segoe UI", Roboto, "Liberation Sans", sans-serif'
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -24,6 +27,14 @@ GUIDE = {"color": MUTED, "width": 1, "dash": "dot"}
 
 # The same round every map, so that they line up.
 MAP_MARGIN = {"l": 44, "r": 92, "t": 7, "b": 33, "autoexpand": False}
+
+
+_named_colours = functools.cache(get_colorscale)  # which takes as long as drawing a map
+
+
+def colour_stops(name: str, power: float = 1) -> list[list[Any]]:
+    """One of Plotly's scales. A `power` above 1 gives more of its colours to the low end."""
+    return [[at**power, colour] for at, colour in _named_colours(name)]
 
 
 def axis(title: str, **more: Any) -> dict[str, Any]:

@@ -8,7 +8,8 @@ import { mark } from "./cards.js";
 import { drawn, show } from "./graphs.js";
 import { previewed } from "./replies.js";
 
-const SHORTEST_FRAME_MS = 80;
+const [SHORTEST_FRAME_MS, LAGGING_MS] = [80, 130];
+const FRAMES_TO_A_WHOLE_ONE = 3;
 
 /** Only the latest values are drawn. @type {Changes | undefined} */
 let wanted;
@@ -39,8 +40,11 @@ function prepare(frame, before) {
 /** @param {Record<string, Frame>} frames @param {string[]} same @param {number} serial */
 function showAll(frames, same, serial) {
   for (const [name, frame] of Object.entries(frames)) {
-    prepare(frame, showing.get(name));
-    if (frame.key !== showing.get(name)?.key) show(name, frame);
+    const before = showing.get(name);
+    prepare(frame, before);
+    // The same picture may now fall short in other ways.
+    if (frame.key === before?.key) before.sample = frame.sample;
+    else show(name, frame);
     // The change that ends a drag comes next, and this is its first preview.
     previewed.set(name, { serial: serial + 1, round: 0 });
     mark(name, "preview");
@@ -56,16 +60,22 @@ export async function draft(values) {
   wanted = values;
   if (isRunning) return;
   isRunning = true;
-  while (wanted) {
-    const pause = new Promise((done) => setTimeout(done, SHORTEST_FRAME_MS));
+  for (let count = 0, took = 0, resting; wanted; count++) {
+    const [began, pause] = [performance.now(), new Promise((done) => setTimeout(done, SHORTEST_FRAME_MS))];
+    // On a slow machine the fields go first, and the rest catches up when the slider rests.
+    const isBrief = took > LAGGING_MS && wanted !== resting && count % FRAMES_TO_A_WHOLE_ONE > 0;
     latest = tryOut(wanted);
+    resting = isBrief ? wanted : undefined;
     wanted = undefined;
     for (const preview of previewed.values()) preview.serial += preview.round ? 0 : 1;
     status.working("Sketching");
     // The last picture is drawn while the server works on this one.
-    const [{ frames, same = [] }] = await Promise.all([post("draft", JSON.stringify(latest)), drawn(), pause]);
+    const asking = post("draft", JSON.stringify({ ...latest, brief: isBrief }));
+    const [{ frames, same = [] }] = await Promise.all([asking, drawn(), pause]);
+    took = performance.now() - began;
     if (!isDrafting()) break; // a change has overtaken it
     if (frames) showAll(frames, same, latest.serial);
+    wanted ??= resting;
   }
   isRunning = false;
 }

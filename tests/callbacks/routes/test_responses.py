@@ -1,11 +1,14 @@
 """Headers, the cookie, and health."""
 
+import base64
 import sys
 import tempfile
 import threading
 
+import numpy as np
 import pytest
 
+import lfn_core as lfn
 from app import create_app
 from lfn_core import InputError, machine
 from lfn_core.cli import serve
@@ -105,3 +108,33 @@ def test_a_drag_drafts_only_the_cards_that_follow_it(link, dragged, same):
     answer = create_app().server.test_client().post("/_lfn/draft", json=request).json
     assert answer.get("same") == same
     assert not answer["frames"].keys() & {*same}
+
+
+@pytest.mark.parametrize(
+    ("link", "brief", "cards"),
+    [
+        ("", False, {"map-left", "map-right", "strobe"}),
+        ("", True, {"map-left", "map-right"}),
+        ("&view=regions&regions=a:0,1,0,1;b:1,2,1,2", True, {"exchange"}),
+    ],
+)
+def test_a_draft_has_the_cards_of_its_view(link, brief, cards, monkeypatch):
+    monkeypatch.setattr("callbacks.routes.drafts._WAIT_SECONDS", 120)  # kernels may compile
+    request = {"page": "a", "serial": 1, "link": f"?boxes=20{link}", "edits": {"epsilon": "1"}}
+    request |= {"have": [], "first": True, "cancelled": False, "export": "", "controls": ""}
+    answer = create_app().server.test_client().post("/_lfn/draft", json=request | {"brief": brief})
+    assert answer.json["frames"].keys() == cards
+
+
+def test_a_draft_of_few_particles_is_nearer_the_result_than_they_are():
+    def values(packed):
+        return np.frombuffer(base64.b64decode(packed["bdata"]), packed["dtype"])
+
+    request = {"page": "a", "serial": 1, "link": "?boxes=100", "edits": {"tau": "5.5"}}
+    request |= {"have": [], "first": True, "cancelled": False, "export": "", "controls": ""}
+    frame = create_app().server.test_client().post("/_lfn/draft", json=request).json["frames"]
+    heatmap = frame["map-right"]["figure"]["data"][0]
+    network = lfn.flow_network(lfn.DrivenVortex(), 100, 5.5, particles=64, alpha=None)
+    sharp = lfn.closeness(network, "out", 3).ravel()
+    shown, raw = (np.corrcoef(values(heatmap[k]), sharp)[0, 1] for k in ("z", "customdata"))
+    assert shown > raw + 0.15

@@ -2,21 +2,25 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Node comes with the test extra, and only the checks of the scripts need it.
 NPM := PATH="$(CURDIR)/$(BIN):$$PATH" npm
-# pip would compile on one core, and every package's own tests too.
-BYTECODE := -$(BIN)/python -m compileall -qq -j0 -x '/(tests|mypy)/' .venv/lib lfn_core callbacks layouts
+PIP := $(BIN)/python -m pip install --quiet --no-compile -r requirements.txt
+# Without bytecode each of the tests' many processes would compile all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run check test lint lint-scripts bench fortran browser kernels docs pictures
+.PHONY: run check test tests lint lint-scripts docs pictures bench
+.PHONY: fortran system-browser browser early-kernels kernels
 
-run: .venv/installed-all
+run: .venv/bytecode
 	$(BIN)/lfn serve $(ARGS)
 
-check: lint
-	$(BIN)/pytest -n 2 --dist loadgroup -m "not slow" $(ARGS)
+check: .venv/installed-test
+	$(MAKE) --no-print-directory -j2 lint tests ARGS='-m "not slow" $(ARGS)'
 
-# The linters use one core, so the other gets the browser and the kernels ready.
-test: .venv/installed-test
-	$(MAKE) --no-print-directory -j2 lint kernels
-	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+# Installing, compiling and linting each use one core, so they go side by side.
+test:
+	$(MAKE) --no-print-directory -j3 lint tests BEFORE="browser kernels"
+
+tests: .venv/installed-test $(BEFORE)
+	$(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder $(ARGS)
 
 lint: .venv/installed-test lint-scripts
 	$(BIN)/ruff check .
@@ -48,11 +52,18 @@ fortran:
 	@command -v gfortran >/dev/null || { apt-get -qq update && apt-get -qq install --yes gfortran; } \
 		|| { echo "NumbaCS needs gfortran. Install it, then run make bench again."; exit 1; }
 
-browser: .venv/installed-test
+system-browser: | $(BIN)/python
+	$(BIN)/python -m tests.browser.chromium --system
+
+browser: system-browser .venv/installed-test
 	$(BIN)/python -m tests.browser.chromium
 
-kernels: browser
-	$(BIN)/python bin/post_compile >/dev/null
+# The first try may meet a package that is being installed.
+early-kernels: .venv/installed
+	-rm -f .venv/compiled && $(BIN)/python bin/post_compile >/dev/null 2>&1 && touch .venv/compiled
+
+kernels: early-kernels .venv/installed-test
+	test -e .venv/compiled || $(BIN)/python bin/post_compile >/dev/null
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
@@ -60,11 +71,14 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml requirements.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile -r requirements.txt -e .
-	$(BYTECODE)
+	$(PIP) -e .
+	touch $@
+
+# pip would compile on one core, and every package's own tests too.
+.venv/bytecode: .venv/installed-all
+	-$(BIN)/python -m compileall -qq -j0 -x '/(tests|mypy)/' .venv/lib lfn_core callbacks layouts
 	touch $@
 
 .venv/installed-%: .venv/installed
-	$(BIN)/python -m pip install --quiet --no-compile -r requirements.txt -e '.[$*]'
-	$(BYTECODE)
+	$(PIP) -e '.[$*]'
 	touch $@

@@ -34,7 +34,11 @@ def _own_folder_for_examples(request, tmp_path, monkeypatch):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """In parallel, tests that share a browser or a file's fixtures stay in one process."""
+    """In parallel, tests that share a browser or a file's fixtures stay in one process.
+
+    The long groups go first, so that both processes end together.
+    """
+    items.sort(key=lambda item: [part not in item.path.as_posix() for part in SLOW])
     for item in items:
         group = "browser" if "browser" in item.path.parts else item.nodeid.partition("::")[0]
         item.add_marker(pytest.mark.xdist_group(group))

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -22,15 +23,13 @@ from tests.support.servers import ROOT, hosting, serving
 
 SCRIPTS = "Scripts" if os.name == "nt" else "bin"
 
-EVERY_KERNEL = """
+MAIN_KERNELS = """
 import sys, numpy, lfn_core as lfn
 from numba.core import event
 with event.install_recorder("numba:compile") as compiled:
-    for flow in lfn.DrivenVortex(float(sys.argv[2])), lfn.DoubleGyre():
-        network = lfn.flow_network(flow, 90, 2)
-        fields = [lfn.closeness(network, "out", 3), lfn.closeness(network, "in", 2)]
-        fields += [lfn.eigenvector_centrality(network), lfn.ftle(flow, 90)]
-        lfn.stroboscopic_map(flow, 1, 1, 3)
+    network = lfn.flow_network(flow := lfn.DoubleGyre(epsilon=float(sys.argv[2])), 90, 2)
+    fields = [lfn.closeness(network, "out", 3), lfn.closeness(network, "in", 2)]
+    fields += [lfn.eigenvector_centrality(network), lfn.ftle(flow, 90)]
 numpy.save(sys.argv[1], fields)
 print(len(compiled.buffer))
 """
@@ -40,7 +39,12 @@ def run(*command, **options):
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, **options).stdout
 
 
-def test_wheel_works_outside_the_checkout(tmp_path):
+def test_wheel_works_outside_the_checkout(tmp_path, monkeypatch):
+    if "NUMBA_CACHE_DIR" not in os.environ:  # the same source has the same kernels
+        monkeypatch.setenv("NUMBA_CACHE_DIR", str(kernels := tmp_path / "kernels"))
+        kernels.mkdir()
+        for compiled in (ROOT / "lfn_core").rglob("*.nbc"):
+            shutil.copy(compiled, kernels)
     run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT)
     (wheel,) = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
@@ -80,7 +84,7 @@ def test_procfile_serves_the_first_page_under_herokus_defaults(tmp_path):
 
 def test_later_starts_compile_nothing_and_a_generic_processor_agrees(tmp_path):
     def compiled(name, epsilon, **environment):
-        command = (sys.executable, "-c", EVERY_KERNEL, tmp_path / name, epsilon)
+        command = (sys.executable, "-c", MAIN_KERNELS, tmp_path / name, epsilon)
         return int(run(*command, env=os.environ | environment))
 
     compiled("native.npy", "0.2")

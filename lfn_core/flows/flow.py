@@ -12,7 +12,6 @@ from lfn_core import checks
 from lfn_core.checks import Floats
 from lfn_core.errors import UndefinedError
 from lfn_core.flows.dates import Timed
-from lfn_core.flows.formula.interpreter import run_tape
 from lfn_core.flows.summary import flow_summary
 from lfn_core.grid import Domain, Grid, Mask
 
@@ -82,6 +81,8 @@ class Flow(Timed, ABC):
     has_velocity = True
     has_formula = True
     """Whether the velocity is `block_velocity`, smooth and exact, and not read from data."""
+    has_tape = False
+    """Whether that is a user's own, which may hold anything, such as small eddies."""
     is_opaque = False
     """Whether that is a Python function, of which nothing is known but the values it gives."""
     compresses = False
@@ -233,11 +234,6 @@ class Flow(Timed, ABC):
     def velocity_numbers(self) -> Floats:
         """What `block_velocity` receives as its `parameters`."""
         return np.array(list(self.parameters.values()), float)
-
-    @property
-    def has_tape(self) -> bool:
-        """Whether `velocity_numbers` are the tape of a typed formula, which may hold anything."""
-        return self.block_velocity is run_tape
 
     @staticmethod
     def block_velocity(

@@ -10,14 +10,13 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
 from lfn_core import checks
 from lfn_core._numerics.doubts import doubt
 from lfn_core.checks import Floats
 from lfn_core.errors import InputError
 from lfn_core.flows.gaps import fill_gaps, fill_narrow_gaps
-from lfn_core.flows.shore import shore_of
+from lfn_core.flows.shore import Shore, shore_of
 from lfn_core.grid import EARTH_RADIUS, Mask
 
 T = TypeVar("T")
@@ -169,7 +168,7 @@ class Frames:
         return interval
 
     @cached_property
-    def _shore(self) -> tuple[NDArray[np.intp], csr_array]:
+    def _shore(self) -> Shore:
         return shore_of(self.water, self.x.periodic, self.y.periodic)
 
     def _frame(self, k: int) -> tuple[Singles, str]:

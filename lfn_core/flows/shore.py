@@ -3,13 +3,15 @@
 import itertools
 
 import numpy as np
+import scipy  # which loads its parts when they are used, and a reading process uses none
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
 from lfn_core.grid import Mask
 
+Shore = tuple[NDArray[np.intp], "scipy.sparse.csr_array"]
 
-def shore_of(water: Mask, wraps_x: bool, wraps_y: bool) -> tuple[NDArray[np.intp], csr_array]:
+
+def shore_of(water: Mask, wraps_x: bool, wraps_y: bool) -> Shore:
     """Those nodes in flat order, and a row for each that averages its neighbours in water.
 
     An axis that wraps ends with its first node again.
@@ -27,5 +29,5 @@ def shore_of(water: Mask, wraps_x: bool, wraps_y: bool) -> tuple[NDArray[np.intp
     weights = beside[:, row, column].T.astype(np.float32)
     weights /= weights.sum(axis=1, keepdims=True)
     starts = len(around) * np.arange(len(row) + 1)
-    means = csr_array((weights.ravel(), nodes.ravel(), starts), shape=(len(row), water.size))
+    means = scipy.sparse.csr_array((weights.ravel(), nodes.ravel(), starts), (len(row), water.size))
     return row * nx + column, means

@@ -52,6 +52,7 @@ class Typed(Surveyed):
     _reading: Reading = field(compare=False)
     _sliders: dict[str, Parameter] = field(compare=False)
 
+    has_tape = True
     block_velocity = staticmethod(run_tape)
 
     def _define(

@@ -18,16 +18,16 @@ def launch(playwright):
     return playwright.chromium.launch(executable_path=on_path(), args=_QUIET)
 
 
-def install():
+def install(only_from_the_system):
     if on_path():
         return
     if hasattr(os, "geteuid") and os.geteuid() == 0 and shutil.which("apt-get"):
         unattended = os.environ | {"DEBIAN_FRONTEND": "noninteractive"}
         for command in (["update"], ["install", "--yes", "chromium"]):
             subprocess.run(["apt-get", "-qq", *command], env=unattended, check=False)
-    if not on_path():
+    if not (on_path() or only_from_the_system):
         subprocess.run([sys.executable, "-m", "playwright", "install", "chromium"], check=True)
 
 
 if __name__ == "__main__":
-    install()
+    install("--system" in sys.argv)

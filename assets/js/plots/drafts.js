@@ -63,6 +63,7 @@ export async function draft(values) {
   for (let count = 0, took = 0, resting; wanted; count++) {
     const [began, pause] = [performance.now(), new Promise((done) => setTimeout(done, SHORTEST_FRAME_MS))];
     // On a slow machine the fields go first, and the rest catches up when the slider rests.
+    /** @type {boolean} */
     const isBrief = took > LAGGING_MS && wanted !== resting && count % FRAMES_TO_A_WHOLE_ONE > 0;
     latest = tryOut(wanted);
     resting = isBrief ? wanted : undefined;

@@ -42,6 +42,13 @@ def impatient(monkeypatch):
     monkeypatch.setattr(process, "_BYTES_A_SILENT_SECOND", np.inf)
 
 
+def test_a_reader_loads_no_numba_which_would_double_its_memory_and_its_start(write):
+    POOL.close()
+    lfn.open_velocity(write(bad_files.velocity())).read(0)
+    loaded = POOL.call(partial(eval, "[*__import__('sys').modules]"), [])
+    assert {"netCDF4", "numba", "scipy.sparse"} & {*loaded} == {"netCDF4"}
+
+
 @pytest.mark.slow
 def test_a_script_with_no_guard_refuses_a_file_that_hangs_and_goes_on(write, tmp_path):
     write(bad_files.hanging(), "hangs.nc")

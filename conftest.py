@@ -9,10 +9,13 @@ import pytest
 
 import lfn_core
 
-# These start servers or browsers, build wheels, read real data or work at the paper's full size.
+# These start browsers, servers or other processes, read real data, or move many particles.
 SLOW = (
-    *("/browser/", "test_installation", "test_hosting", "test_workers", "test_cluster"),
-    *("test_paper_values", "test_real_", "test_sweep", "test_a_view_draws"),
+    *("/browser/", "test_installation", "test_every_flow", "test_features", "test_paper_values"),
+    *("test_hosting", "test_workers", "test_cluster", "test_damaged_files", "test_uploads"),
+    *("test_real_", "test_sweep", "test_window", "test_path_fields", "test_sets", "test_resuming"),
+    *("test_skeleton", "test_exports", "test_grib", "test_wind.", "test_models", "how-to/"),
+    *("test_cli.", "test_explore", "test_rounds", "test_limits", "released/test_files"),
 )
 
 

@@ -11,7 +11,7 @@ def browser():
     """One context has one cache, so pages load quickly. Nothing moves until it is told to."""
     with sync_playwright() as playwright:
         permissions = ["clipboard-read", "clipboard-write"]
-        yield chromium.launch(playwright).new_context(
+        yield chromium.launch(playwright, light=True).new_context(
             reduced_motion="reduce", permissions=permissions
         )
 

@@ -8,11 +8,10 @@ from callbacks.state.view_options import TABS
 from tests.browser.dashboard import Dashboard
 
 
-def serious_findings(page, within="html"):
+def serious_findings(page):
     if not page.evaluate("Boolean(window.axe)"):
         page.evaluate(Axe().axe_script)
-    run = "(part) => axe.run(part, {resultTypes: ['violations']}).then((all) => all.violations)"
-    found = page.evaluate(run, within)
+    found = page.evaluate("axe.run({resultTypes: ['violations']}).then((all) => all.violations)")
     return [
         (finding["id"], node["html"][:200])
         for finding in found
@@ -23,9 +22,9 @@ def serious_findings(page, within="html"):
 
 def test_axe_finds_nothing_serious_in_any_tab_or_theme(dashboard):
     page, inks = dashboard.page, set()
-    for number, view in enumerate(TABS):
+    for view in TABS:
         dashboard.open(f"?flow=driven-vortex&boxes=20&tour=1&view={view}&values=0,0.3")
-        assert serious_findings(page, "html" if number < 2 else "#panels") == []
+        assert serious_findings(page) == []
         page.click("text=Dark theme")
         inks.add(page.evaluate("getComputedStyle(document.body).color"))
     assert len(inks) == 2
@@ -41,7 +40,7 @@ def test_axe_finds_nothing_serious_in_any_tab_or_theme(dashboard):
             page.click("text=Try a synthetic example")
             page.click("text=Correct how it is read")
         page.wait_for_selector(shown)
-        assert serious_findings(page, "dialog[open]") == []
+        assert serious_findings(page) == []
         page.keyboard.press("Escape")
 
 

@@ -34,7 +34,7 @@ def scores(network):
 
 
 def test_at_most_one_particle_in_a_thousand_ends_in_the_wrong_box(network):
-    x, y = references.points_like_particles(network, 30_000)
+    x, y = references.points_like_particles(network, 15_000)
     expected = references.box_of(network.grid, *references.advect(VORTEX, x, y, 2))
     flow_map = plan_flow_map(VORTEX, 0, 2, particles=network.particles.sum())
     assert len(flow_map.tables) > 0

@@ -31,7 +31,7 @@ from lfn_core.checks import Floats
 from lfn_core.flows.flow import Flow
 
 # The fewer the legs, the less they magnify an error of the map, and the larger it may be.
-_LOOSE_TOLERANCE, _FEW_LEGS, _STRICTER_A_LEG, _MANY_POINTS = 3e-6, 12, 0.85, 1000
+_LOOSE_TOLERANCE, _FEW_LEGS, _STRICTER_A_LEG, _MANY_POINTS = 1.2e-6, 12, 0.88, 1000
 _PROBES, _LEGS_PROBED, _MOST_STEPS = 48, 6, 4096
 _ERROR_A_LEG = 2e-3
 _PANELS, _PANELS_IF_STEADY = 8, 256

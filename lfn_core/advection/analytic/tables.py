@@ -17,7 +17,7 @@ _FEWEST_CELLS, _MOST_CELLS = 24, 400
 _MOST_BYTES = 128e6
 _TRIES = 2
 # A looser tolerance than this is only an aim, and a near miss is not worth a second try.
-_LOOSE, _NEAR_MISS = 2e-6, 2.5
+_LOOSE, _NEAR_MISS = 1e-6, 2.5
 # The root-mean-square error of a cubic spline, over the fourth difference of its coefficients.
 _SPLINE_ERROR = 1 / (24 * math.sqrt(630))
 _PARTICLE_STEPS_A_CHUNK = 10_000

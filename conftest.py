@@ -16,6 +16,8 @@ SLOW = (
     *("test_real_", "test_sweep", "test_window", "test_path_fields", "test_sets", "test_resuming"),
     *("test_skeleton", "test_exports", "test_grib", "test_wind.", "test_models", "how-to/"),
     *("test_cli.", "test_explore", "test_rounds", "test_limits", "released/test_files"),
+    *("test_analytic", "netcdf/test_velocity", "test_responses", "test_mapping", "test_transport"),
+    "test_mass_balance",
 )
 
 

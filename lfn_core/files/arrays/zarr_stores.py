@@ -112,7 +112,7 @@ def _opened(file: File) -> Iterator[Any]:
 def _array(store: Any, path: str, version: int) -> Any:
     import zarr
 
-    return zarr.open_array(store, path=path, mode="r", zarr_format=version)  # type: ignore[arg-type]
+    return zarr.open_array(store, path=path, mode="r", zarr_format=version)
 
 
 def _stored(file: File, path: str, array: Any) -> Stored:

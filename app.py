@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 from dash import Dash
+from flask import Flask
 
 from callbacks.routes import register_callbacks
 from callbacks.server.assets import Assets
@@ -18,8 +19,12 @@ def create_app() -> Dash:
     """A dashboard with the `LFN_*` settings of the environment."""
     prefix = path_prefix()
     assets = Assets(Path(__file__).resolve().parent / "assets")
+    server = Flask(__name__)
+    # Packed numbers hardly shrink at higher levels, which take several times as long.
+    server.config.update(COMPRESS_LEVEL=1, COMPRESS_BR_LEVEL=1)
     dashboard = Dash(
         __name__,
+        server=server,
         assets_folder=str(assets.folder),
         assets_url_path=assets.path,
         assets_path_ignore=["^js$", "^vendor$"],  # main.mjs loads these

@@ -18,6 +18,7 @@ from callbacks.routes.polygons import Polygons
 from callbacks.routes.targets import Figures
 from callbacks.routes.transfers import Transfers, refusal
 from callbacks.server.assets import unless_outdated
+from callbacks.server.encoded import splice
 from callbacks.server.headers import securing
 from callbacks.server.jobs import Jobs
 from callbacks.server.uploads import Uploads
@@ -59,6 +60,7 @@ def register_callbacks(app: Dash) -> None:
     Polygons(uploads).add_to(routes)
     app.server.register_blueprint(routes)
     app.server.after_request(securing(app.csp_hashes()))
+    app.server.after_request(splice)
 
     def in_browser(function: str, *inputs: Input | Output, **options: Any) -> None:
         app.clientside_callback(ClientsideFunction("lfn", function), *inputs, **options)

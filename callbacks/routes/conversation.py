@@ -9,8 +9,9 @@ from dash.exceptions import PreventUpdate
 from callbacks.routes import visitor
 from callbacks.routes.page_state import page_state
 from callbacks.routes.previews import Previews
-from callbacks.routes.targets import Figures, Frame, cards_of, described
+from callbacks.routes.targets import Figures, cards_of, described
 from callbacks.server import background
+from callbacks.server.encoded import Encoded, placeholder
 from callbacks.server.job import Job, Target
 from callbacks.server.jobs import Jobs
 from callbacks.server.uploads import Uploads
@@ -127,7 +128,7 @@ class Conversation:
 
     def _kept_and_wanted(
         self, scene: Scene, panels: dict[str, Panel], have: list[str]
-    ) -> tuple[dict[str, Frame], dict[str, Target]]:
+    ) -> tuple[dict[str, Encoded], dict[str, Target]]:
         """The finished figures that the page lacks, and the work for the rest."""
         kept, wanted = {}, {}
         grids = scene.settings.grid, scene.state.pinned.grid
@@ -160,21 +161,21 @@ def _download(kind: str, scene: Scene) -> Panel:
     return Panel(("download", kind), "", stages, lambda *_: Drawing())
 
 
-def _new_frame(key: str, job: Job, have: list[str]) -> Frame | None:
+def _new_frame(key: str, job: Job, have: list[str]) -> Encoded | None:
     preview = job.previews.get(key)
     frame = job.results.get(key) or (preview.result if preview else None)
-    return frame if frame and key not in have and frame["key"] not in have else None
+    return frame if frame and key not in have and frame.key not in have else None
 
 
-def _about(panel: Panel, job: Job, kept: Frame | None, request: Request) -> dict[str, Any]:
+def _about(panel: Panel, job: Job, kept: Encoded | None, request: Request) -> dict[str, Any]:
     preview = job.previews.get(panel.key)
     words = {
         name: getattr(panel, name) for name in ("meaning", "remark", "click", "title", "caption")
     }
     return words | {
         "final": panel.key,
-        "preview": preview and preview.result["key"],
+        "preview": preview and preview.result.key,
         "round": preview.round if preview else 0,
         "error": job.errors.get(panel.key),
-        "frame": kept or _new_frame(panel.key, job, request.have),
+        "frame": placeholder(kept or _new_frame(panel.key, job, request.have)),
     }

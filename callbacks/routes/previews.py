@@ -6,7 +6,8 @@ from functools import partial
 from itertools import count
 from typing import Any
 
-from callbacks.routes.targets import Frame, cards_of, described, framed
+from callbacks.routes.targets import cards_of, described, framed
+from callbacks.server.encoded import Encoded, encoded
 from callbacks.server.job import Job, Target
 from callbacks.server.jobs import Jobs
 from callbacks.state.scene import Scene
@@ -105,8 +106,8 @@ def about_sample(scene: Scene, panel: Panel) -> dict[str, Any]:
     }
 
 
-def _frame(panel: Panel, sample: dict[str, Any], *inputs: Any) -> Frame:
-    return framed(panel.key, panel.draw, *inputs) | {"sample": sample}
+def _frame(panel: Panel, sample: dict[str, Any], *inputs: Any) -> Encoded:
+    return encoded(framed(panel.key, panel.draw, *inputs) | {"sample": sample})
 
 
 def _forecast(job: Job, plan: rounds.Rounds, scene: Scene) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Any
 
 from flask_caching import Cache
 
+from callbacks.server.encoded import Encoded, encoded
 from callbacks.server.job import Target
 from callbacks.state.scene import Scene
 from callbacks.views import EVERYWHERE, VIEWS
@@ -40,13 +41,13 @@ class Figures:
     kept: Cache
 
     def final(self, panel: Panel, *, urgent: bool = False) -> Target:
-        def keeping(draw: Callable[..., Drawing], *inputs: Any) -> Frame:
+        def keeping(draw: Callable[..., Drawing], *inputs: Any) -> Encoded:
             if not (frame := self.kept.get(panel.key)):  # another page's job may have drawn it
-                self.kept.set(panel.key, frame := framed(panel.key, draw, *inputs))
+                self.kept.set(panel.key, frame := encoded(framed(panel.key, draw, *inputs)))
             return frame
 
-        def so_far(ready: Sequence[Arrays | None]) -> Frame:
-            return framed(f"{panel.key} {ready.count(None)}", panel.draw, *ready)
+        def so_far(ready: Sequence[Arrays | None]) -> Encoded:
+            return encoded(framed(f"{panel.key} {ready.count(None)}", panel.draw, *ready))
 
         draw, excuse = partial(keeping, panel.draw), partial(keeping, Drawing.of_reason)
         parts = so_far if panel.in_parts else None

@@ -21,7 +21,7 @@ from lfn_core.study.stages import Study
 PATH_FRAMES = 150
 _TRACERS, _TRACER_FRAMES = 300, 121
 _MOST_ACROSS, _LATTICE_FRAMES = 256, 17
-_PARTICLES_DRAWN = 12_000
+_PARTICLES_DRAWN, _PARTICLES_OF_A_DRAFT = 12_000, 1500
 
 
 def orbit_period(flow: Flow) -> float | None:
@@ -72,7 +72,8 @@ def motion(study: Study) -> Stage:
 def dye(study: Study, source: Place, steps: int, direction: Direction, *, rough: bool) -> Stage:
     """The arrays of a `Dye`, with the particles that are drawn. A `rough` one follows no others."""
     s = study.settings
-    choices: dict[str, Any] = {"seed": s.seed} | ({"particles": _PARTICLES_DRAWN} if rough else {})
+    few = _PARTICLES_OF_A_DRAFT if study.is_rough else _PARTICLES_DRAWN
+    choices: dict[str, Any] = {"seed": s.seed} | ({"particles": few} if rough else {})
     carrier = s.flow.unwrapped
 
     def compute(network: FlowNetwork, progress: Progress) -> Arrays:

@@ -5,11 +5,13 @@ import sys
 import tempfile
 import threading
 
+import flask
 import numpy as np
 import pytest
 
 import lfn_core as lfn
 from app import create_app
+from callbacks.server.encoded import encoded, placeholder, splice
 from lfn_core import InputError, machine
 from lfn_core.cli import serve
 from lfn_core.files.isolation.pool import POOL, Allowance
@@ -138,3 +140,15 @@ def test_a_draft_of_few_particles_is_nearer_the_result_than_they_are():
     sharp = lfn.closeness(network, "out", 3).ravel()
     shown, raw = (np.corrcoef(values(heatmap[k]), sharp)[0, 1] for k in ("z", "customdata"))
     assert shown > raw + 0.15
+
+
+def test_frames_are_spliced_into_a_reply_whole_whatever_their_text():
+    server = flask.Flask(__name__)
+    server.after_request(splice)
+    frames = [{"key": "a", "note": '</script> "τ" \\', "z": np.array([1.5, np.nan])}, {"key": "b"}]
+
+    @server.get("/")
+    def reply():
+        return [placeholder(each) for each in (encoded(frames[0]), None, encoded(frames[1]))]
+
+    assert server.test_client().get("/").json == [frames[0] | {"z": [1.5, None]}, None, frames[1]]

@@ -19,7 +19,7 @@ from lfn_core.study.networks import ADVECTING
 from lfn_core.study.sample import Sample
 
 _CROWD = 2  # other visitors at work, from whom a first picture is only a draft
-_SECONDS_A_CARD = 0.04
+_SECONDS_A_CARD = 0.08  # most of them the browser's
 _SECONDS_IF_REFUSED = 8
 
 

@@ -136,9 +136,12 @@ class Rounds:
         whole = self.forecast.measure_seconds
         moving = step_seconds * sum(not store.has(step) for step in self.steps)
         whole += moving
+        is_shallow = shown.settings.cutoff != s.cutoff
+        if (is_shallow or not self._moved) and moving <= _SHARP_BY_SECONDS / 2:
+            return None  # the result's own search would be no later than another round's
         if not self._moved:
-            return first_round(self._study) if moving > _SHARP_BY_SECONDS / 2 else None
-        if shown.settings.cutoff != s.cutoff:
+            return first_round(self._study)
+        if is_shallow:
             is_long = len(self.steps) > 2 * last.depth  # each level then takes a network of its own
             deeper = last._replace(depth=2 * last.depth if is_long else math.inf, sparse=False)
             # A deep search takes hardly longer with more particles.
@@ -155,7 +158,7 @@ class Rounds:
         most = min(room, final.max() - 1, s.sampling.most)
         sharper = [k for k in ROUNDS if last.particles < k <= most]
         paying = [k for k in sharper if self._extra + extra(k) <= _EXTRA_SHARE * whole]
-        if not paying or whole < _SHARP_BY_SECONDS / 2:
+        if not paying or whole < _SHARP_BY_SECONDS * 0.75:
             return None
         # The sharpest that is in time, and on the way a lesser one if that does not delay it.
         left, near = _SHARP_BY_SECONDS - self._elapsed, min(4 * last.particles, paying[-1])

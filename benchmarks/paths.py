@@ -27,6 +27,7 @@ CASES: dict[str, tuple[Callable[[], Flow], float]] = {
     "paper": (lfn.DrivenVortex, 2),
     "ε = 0": (partial(lfn.DrivenVortex, epsilon=0), 2),
     "ε = 0.5, τ = 4": (partial(lfn.DrivenVortex, epsilon=0.5), 4),
+    "ε = 0.9, τ = 3": (partial(lfn.DrivenVortex, epsilon=0.9), 3),
     "τ = 0.5": (lfn.DrivenVortex, 0.5),
     "double gyre": (lfn.DoubleGyre, 10),
     "double gyre, τ = 1": (lfn.DoubleGyre, 1),

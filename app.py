@@ -24,7 +24,7 @@ def create_app() -> Dash:
     server.config.update(COMPRESS_LEVEL=1, COMPRESS_BR_LEVEL=1)
     dashboard = Dash(
         __name__,
-        server=server,
+        server=server,  # type: ignore[arg-type]
         assets_folder=str(assets.folder),
         assets_url_path=assets.path,
         assets_path_ignore=["^js$", "^vendor$"],  # main.mjs loads these

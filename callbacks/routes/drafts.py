@@ -7,7 +7,6 @@ from typing import Any
 
 import flask
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from callbacks.routes import visitor
 from callbacks.routes.conversation import Request
@@ -20,15 +19,15 @@ from callbacks.server.uploads import Uploads
 from callbacks.state.scene import Scene
 from callbacks.views import DRAFTED
 from callbacks.views.panel import Panel
-from lfn_core.checks import Floats
 from lfn_core.errors import InputError
+from lfn_core.plots.scales import despeckled
 from lfn_core.plots.style import colour_stops
 from lfn_core.settings.settings import OPTIONS
 from lfn_core.study import rounds
 from lfn_core.study.probes import orbit_period
 
 _WAIT_SECONDS = 3.0
-_FEW_PARTICLES, _USUAL_SHARE, _HIGHEST_POWER = 4, 0.35, 6
+_FEW_PARTICLES = 4
 
 
 @dataclass(frozen=True)
@@ -105,16 +104,8 @@ def _steady(heatmap: dict[str, Any], particles: int | None) -> None:
         z = np.frombuffer(base64.b64decode(heatmap["z"]["bdata"]), heatmap["z"]["dtype"])
         shares = (z - heatmap["zmin"]) / (heatmap["zmax"] - heatmap["zmin"])
         if particles <= _FEW_PARTICLES:
-            shares = _clearer(shares.reshape([*map(int, heatmap["z"]["shape"].split(","))]))
+            shares = despeckled(shares.reshape([*map(int, heatmap["z"]["shape"].split(","))]))
         heatmap["customdata"] = heatmap.get("customdata") or heatmap["z"]
         heatmap["z"] = heatmap["z"] | {"bdata": base64.b64encode(shares.astype(z.dtype)).decode()}
         heatmap.update(zmin=0, zmax=1)
         bar.update(tickvals=[0, 1], ticktext=["low", "high"])
-
-
-def _clearer(shares: Floats) -> Floats:
-    """A few particles give speckles, and most boxes the highest value that so few can reach."""
-    around = sliding_window_view(np.pad(shares, 1, "edge"), shares.shape)
-    shares = np.where(np.isnan(around), shares, around).mean(axis=(0, 1)).clip(0, 1)
-    usual = np.clip(np.nanmedian(shares), _USUAL_SHARE, _USUAL_SHARE ** (1 / _HIGHEST_POWER))
-    return shares ** (np.log(_USUAL_SHARE) / np.log(usual))

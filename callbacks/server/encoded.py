@@ -4,11 +4,14 @@ Writing the same megabytes for each of a class held Python's lock for a third of
 """
 
 import json
+import re
 import uuid
 from typing import Any, NamedTuple
 
 import flask
 from plotly.utils import PlotlyJSONEncoder
+
+_NAME = re.compile(rb'"[0-9a-f]{32}"')
 
 
 class Encoded(NamedTuple):
@@ -26,16 +29,11 @@ def placeholder(frame: Encoded | None) -> str | None:
     if not frame:
         return None
     name = uuid.uuid4().hex
-    flask.g.setdefault("frames", []).append((json.dumps(name).encode(), frame.text))
+    flask.g.setdefault("frames", {})[f'"{name}"'.encode()] = frame.text
     return name
 
 
 def splice(response: flask.Response) -> flask.Response:
-    """The placeholders must stand in the order in which they were made."""
-    if (frames := flask.g.pop("frames", None)) and response.status_code == 200:
-        parts, rest = [], response.get_data()
-        for name, text in frames:
-            before, _, rest = rest.partition(name)
-            parts += [before, text]
-        response.set_data(b"".join([*parts, rest]))
+    if frames := flask.g.pop("frames", None):
+        response.set_data(_NAME.sub(lambda name: frames.get(name[0], name[0]), response.get_data()))
     return response

@@ -4,12 +4,14 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from lfn_core.checks import Floats
 from lfn_core.round_numbers import one_two_five, round_numbers
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _CLOSENESS_TICKS = 5
+_USUAL_SHARE, _HIGHEST_POWER = 0.35, 6
 
 
 class Labels(NamedTuple):
@@ -85,6 +87,14 @@ def logarithm(values: Floats) -> Floats:
     """log₁₀, with values that are not positive put at the bottom of the scale."""
     positive = values[values > 0]
     return np.log10(np.maximum(values, positive.min() if positive.size else 1))
+
+
+def despeckled(shares: Floats) -> Floats:
+    """A few particles give speckles, and most boxes the highest value that so few can reach."""
+    around = sliding_window_view(np.pad(shares, 1, "edge"), shares.shape)
+    shares = np.where(np.isnan(around), shares, around).mean(axis=(0, 1)).clip(0, 1)
+    usual = np.clip(np.nanmedian(shares), _USUAL_SHARE, _USUAL_SHARE ** (1 / _HIGHEST_POWER))
+    return shares ** (np.log(_USUAL_SHARE) / np.log(usual))
 
 
 def ticks(values: Floats, log: bool) -> tuple[dict[str, Any], str]:

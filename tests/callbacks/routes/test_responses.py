@@ -95,6 +95,18 @@ def test_health_fails_when_the_server_cannot_work(breaking, fault, client, monke
     assert fault in answer.json["faults"][0]
 
 
+@pytest.fixture
+def drafted(monkeypatch):
+    monkeypatch.setattr("callbacks.routes.drafts._WAIT_SECONDS", 120)  # kernels may compile
+
+    def ask(link, edits, **more):
+        request = {"page": "a", "serial": 1, "link": link, "edits": edits, "have": [], **more}
+        request |= {"first": True, "cancelled": False, "export": "", "controls": ""}
+        return create_app().server.test_client().post("/_lfn/draft", json=request).json
+
+    return ask
+
+
 @pytest.mark.parametrize(
     ("link", "dragged", "same"),
     [
@@ -104,10 +116,8 @@ def test_health_fails_when_the_server_cannot_work(breaking, fault, client, monke
         ("&horizon=cutoff", "cutoff", ["strobe"]),
     ],
 )
-def test_a_drag_drafts_only_the_cards_that_follow_it(link, dragged, same):
-    request = {"page": "a", "serial": 1, "link": f"?boxes=20{link}", "edits": {dragged: "1"}}
-    request |= {"have": [], "first": True, "cancelled": False, "export": "", "controls": ""}
-    answer = create_app().server.test_client().post("/_lfn/draft", json=request).json
+def test_a_drag_drafts_only_the_cards_that_follow_it(link, dragged, same, drafted):
+    answer = drafted(f"?boxes=20{link}", {dragged: "1"})
     assert answer.get("same") == same
     assert not answer["frames"].keys() & {*same}
 
@@ -120,21 +130,16 @@ def test_a_drag_drafts_only_the_cards_that_follow_it(link, dragged, same):
         ("&view=regions&regions=a:0,1,0,1;b:1,2,1,2", True, {"exchange"}),
     ],
 )
-def test_a_draft_has_the_cards_of_its_view(link, brief, cards, monkeypatch):
-    monkeypatch.setattr("callbacks.routes.drafts._WAIT_SECONDS", 120)  # kernels may compile
-    request = {"page": "a", "serial": 1, "link": f"?boxes=20{link}", "edits": {"epsilon": "1"}}
-    request |= {"have": [], "first": True, "cancelled": False, "export": "", "controls": ""}
-    answer = create_app().server.test_client().post("/_lfn/draft", json=request | {"brief": brief})
-    assert answer.json["frames"].keys() == cards
+def test_a_draft_has_the_cards_of_its_view(link, brief, cards, drafted):
+    answer = drafted(f"?boxes=20{link}", {"epsilon": "1"}, brief=brief)
+    assert answer["frames"].keys() == cards
 
 
-def test_a_draft_of_few_particles_is_nearer_the_result_than_they_are():
+def test_a_draft_of_few_particles_is_nearer_the_result_than_they_are(drafted):
     def values(packed):
         return np.frombuffer(base64.b64decode(packed["bdata"]), packed["dtype"])
 
-    request = {"page": "a", "serial": 1, "link": "?boxes=100", "edits": {"tau": "5.5"}}
-    request |= {"have": [], "first": True, "cancelled": False, "export": "", "controls": ""}
-    frame = create_app().server.test_client().post("/_lfn/draft", json=request).json["frames"]
+    frame = drafted("?boxes=100", {"tau": "5.5"})["frames"]
     heatmap = frame["map-right"]["figure"]["data"][0]
     network = lfn.flow_network(lfn.DrivenVortex(), 100, 5.5, particles=64, alpha=None)
     sharp = lfn.closeness(network, "out", 3).ravel()

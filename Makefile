@@ -2,12 +2,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Node comes with the test extra, and only the checks of the scripts need it.
 NPM := PATH="$(CURDIR)/$(BIN):$$PATH" npm
-PIP := $(BIN)/python -m pip install --quiet --no-compile -r requirements.txt
+# uv takes a fifth of pip's time. Where it fails, as behind a mirror that only pip knows, pip goes on.
+PIP := $(BIN)/python -m pip install --quiet --no-compile
+INSTALL = $(BIN)/uv pip install --quiet --python $(BIN)/python $(1) || $(PIP) $(1)
 # Without bytecode each of the tests' many processes would compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run check test tests lint lint-scripts docs pictures bench
-.PHONY: fortran system-browser browser early-kernels kernels
+.PHONY: fortran system-browser browser kernels test-bytecode
 
 run: .venv/bytecode
 	$(BIN)/lfn serve $(ARGS)
@@ -17,7 +19,7 @@ check: .venv/installed-test
 
 # Installing, compiling and linting each use one core, so they go side by side.
 test:
-	$(MAKE) --no-print-directory -j3 lint tests BEFORE="browser kernels"
+	$(MAKE) --no-print-directory -j4 tests lint BEFORE="browser kernels test-bytecode"
 
 tests: .venv/installed-test $(BEFORE)
 	$(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder $(ARGS)
@@ -26,7 +28,7 @@ lint: .venv/installed-test lint-scripts
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
-	$(BIN)/mypy
+	nice -n 19 $(BIN)/mypy
 
 lint-scripts: node_modules/.package-lock.json
 	$(NPM) run --silent lint
@@ -58,27 +60,27 @@ system-browser: | $(BIN)/python
 browser: system-browser .venv/installed-test
 	$(BIN)/python -m tests.browser.chromium
 
-# The first try may meet a package that is being installed.
-early-kernels: .venv/installed
-	-rm -f .venv/compiled && $(BIN)/python bin/post_compile >/dev/null 2>&1 && touch .venv/compiled
+# Each of the tests' processes would otherwise compile these for itself.
+kernels: .venv/installed-test
+	$(BIN)/python bin/post_compile >/dev/null
 
-kernels: early-kernels .venv/installed-test
-	test -e .venv/compiled || $(BIN)/python bin/post_compile >/dev/null
+test-bytecode: .venv/installed-test
+	-$(BIN)/pytest --collect-only >/dev/null
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 		"Python 3.11 or newer is needed. Name one, as in: make run PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 
-.venv/installed: pyproject.toml requirements.txt | $(BIN)/python
-	$(PIP) -e .
+.venv/uv: | $(BIN)/python
+	-$(PIP) uv
 	touch $@
 
-# pip would compile on one core, and every package's own tests too.
+# An installer would compile every package's own tests too.
 .venv/bytecode: .venv/installed-all
 	-$(BIN)/python -m compileall -qq -j0 -x '/(tests|mypy)/' .venv/lib lfn_core callbacks layouts
 	touch $@
 
-.venv/installed-%: .venv/installed
-	$(PIP) -e '.[$*]'
+.venv/installed-%: pyproject.toml requirements.txt | .venv/uv
+	$(call INSTALL,-r requirements.txt -e '.[$*]')
 	touch $@

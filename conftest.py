@@ -1,5 +1,6 @@
 """What the tests and the examples in docstrings share."""
 
+import gc
 import os
 
 # Before NumPy loads. Its threads spin while they wait, and would starve the servers under test.
@@ -8,6 +9,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 
 import lfn_core
+
+gc.set_threshold(50_000)  # importing and compiling make millions of objects that last
 
 # These start browsers, servers or other processes, read real data, or move many particles.
 SLOW = (

@@ -82,13 +82,14 @@ def test_procfile_serves_the_first_page_under_herokus_defaults(tmp_path):
         assert (page.errors, page.values("map-right").shape) == ({}, (200, 200))
 
 
-def test_later_starts_compile_nothing_and_a_generic_processor_agrees(tmp_path):
+def test_later_starts_compile_nothing_and_a_generic_processor_agrees(tmp_path, monkeypatch):
     def compiled(name, epsilon, **environment):
         command = (sys.executable, "-c", MAIN_KERNELS, tmp_path / name, epsilon)
         return int(run(*command, env=os.environ | environment))
 
-    compiled("native.npy", "0.2")
-    assert compiled("again.npy", "0.7") == 0
+    monkeypatch.setattr(sys, "argv", ["", tmp_path / "first.npy", "0.7"])
+    exec(MAIN_KERNELS, {})
+    assert compiled("native.npy", "0.2") == 0
     assert (
         compiled("generic.npy", "0.2", NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path)) > 0
     )

@@ -17,6 +17,7 @@ from typing import Any
 import numba
 import platformdirs
 from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
 
 from lfn_core import machine
 from lfn_core._numerics.fingerprints import fingerprint, with_imports
@@ -34,7 +35,7 @@ class KernelCache(caching.NullCache):
         function.__qualname__ = f"{function.__name__}_{code}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        rtsys.initialize(context)  # all that loading needs of `refresh`, which is slow
         for path in self._paths(signature, context.codegen()):
             with contextlib.suppress(Exception):  # whatever is wrong, compiling mends it
                 data = path.read_bytes()

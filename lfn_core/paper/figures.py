@@ -74,9 +74,8 @@ def gather(study: Study, begin: Callable[[str], Watch]) -> PaperResults:
         return {name: study.store.resolve(stage, watch)["values"] for name, stage in stages.items()}
 
     orbits = study.store.resolve(study.orbits(), begin("Stroboscopic map"))
-    fields = fields_of(
-        "Fields", {name: field.stage(study) for name, field in FIELDS.items() if not field.costly}
-    )
+    names = (*SECOND_FIGURE, "particles")
+    fields = fields_of("Fields", {name: FIELDS[name].stage(study) for name in names})
     ftle = fields_of("Longer horizons", statistics.reference_stages(study))
     closeness = fields_of("Cutoffs", statistics.closeness_stages(study, statistics.TABLE_CUTOFFS))
     scores = fields_of("Statistics", statistics.score_stages(study))

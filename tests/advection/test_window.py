@@ -17,21 +17,21 @@ class WatchedDuffing(lfn.DuffingOscillator):
     domain = Domain(x=(-2.0, 2.0), y=(-1.5, 1.5), open="xy", window="xy")
 
 
-@pytest.mark.parametrize("particles", [1, 10**7], ids=["direct", "tables"])
 @pytest.mark.parametrize(
     ("flow", "tau"), [(JET, 4), (lfn.BickleyJet(0.6, 0.4, L=2600), -3), (WatchedDuffing(), 4)]
 )
-def test_particles_leave_and_come_back_as_in_scipy(flow, tau, particles):
+def test_particles_leave_and_come_back_as_in_scipy(flow, tau):
     x, y = references.random_points(flow, 400)
-    y[-2:] = -7, 8  # past any table
-    flow_map = plan_flow_map(flow, 0.5, tau, particles)
-    assert (len(flow_map.tables) > 0) == (particles > 1)
-    ends = iterate(flow_map, np.stack([x, y], axis=1))[0].T
-    beyond = np.abs(formulas.paths(psi_of(flow), x, y, tau, 0.5)[1]) > flow.domain.y[1]
+    if flow.domain.periodic:  # far out, Duffing's is much faster
+        y[-2:] = -7, 8  # past any table
+    paths = formulas.paths(psi_of(flow), x, y, tau, 0.5)
+    beyond = np.abs(paths[1]) > flow.domain.y[1]
     assert beyond[:, -1].sum() > 10
     assert (beyond.any(axis=1) & ~beyond[:, -1]).sum() > 10
-    some = slice(None) if flow.domain.periodic else slice(-2)  # far out, Duffing's is much faster
-    formulas.assert_advects_like(flow, psi_of(flow), ends[:, some], x[some], y[some], tau, 0.5)
+    for particles in 1, 10**7:
+        flow_map = plan_flow_map(flow, 0.5, tau, particles)
+        assert (len(flow_map.tables) > 0) == (particles > 1)
+        formulas.assert_ends_of(flow, paths, iterate(flow_map, np.stack([x, y], axis=1))[0].T)
 
 
 def test_a_path_can_be_taken_up_again_outside():

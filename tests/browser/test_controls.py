@@ -47,8 +47,7 @@ def test_alpha_comes_back_after_uniform(dashboard):
         assert dashboard.box("alpha").input_value() == expected
 
 
-def test_panning_goes_on_and_stays_in_the_domain(new_dashboard):
-    dashboard = new_dashboard
+def test_panning_goes_on_and_stays_in_the_domain(dashboard):
     page = dashboard.open("?boxes=30").page
     dashboard.sweep("map-left", (0.3, 0.3), (0.7, 0.7))
     width = np.ptp(dashboard.plot("strobe", "plot.layout.xaxis.range"))
@@ -57,6 +56,7 @@ def test_panning_goes_on_and_stays_in_the_domain(new_dashboard):
     for graph in ("map-left", "map-left", "strobe"):
         dashboard.sweep(graph, (0.1, 0.5), (0.9, 0.5))
     assert dashboard.plot("map-right", "plot.layout.xaxis.range") == pytest.approx([0, width])
+    page.click("#map-left [data-title=Zoom]")  # the next test gets this page
 
 
 def test_zoom_on_the_curves_outlasts_a_new_threshold(dashboard):

@@ -136,9 +136,10 @@ def test_an_upload_is_asked_about_shows_land_and_is_private(dashboard, tmp_path)
 
     link = page.url.removeprefix(dashboard.address)
     page.context.clear_cookies()
-    dashboard.open(f"{link}&seed=1".replace("view=dye", "view=maps"))
-    assert "private to the browser" in page.inner_text("#link-notice")
+    dashboard.go(f"{link}&seed=1".replace("view=dye", "view=maps"))
+    expect(page.locator("#link-notice")).to_contain_text("private to the browser")
     page.click("text=Dismiss")
+    dashboard.open("?boxes=20")  # which stops the work
 
 
 def test_a_region_of_a_matlab_file_repeats(dashboard, tmp_path):

@@ -7,11 +7,21 @@ from axe_playwright_python.sync_playwright import Axe
 from callbacks.state.view_options import TABS
 from tests.browser.dashboard import Dashboard
 
+# axe measures every element, even the thousands in plots of other tabs, which it then ignores.
+_AUDIT = """async () => {
+  const hidden = document.querySelectorAll(".card[hidden] .graph, #js-plotly-tester");
+  const parked = [...hidden].map((holder) => [holder, [...holder.childNodes]]);
+  for (const [holder] of parked) holder.replaceChildren();
+  const { violations } = await axe.run({ resultTypes: ["violations"], preload: false });
+  for (const [holder, nodes] of parked) holder.replaceChildren(...nodes);
+  return violations;
+}"""
+
 
 def serious_findings(page):
     if not page.evaluate("Boolean(window.axe)"):
         page.evaluate(Axe().axe_script)
-    found = page.evaluate("axe.run({resultTypes: ['violations']}).then((all) => all.violations)")
+    found = page.evaluate(_AUDIT)
     return [
         (finding["id"], node["html"][:200])
         for finding in found

@@ -5,16 +5,17 @@ import psutil
 from playwright.sync_api import expect
 
 import lfn_core as lfn
+from app import create_app
 from lfn_core.cli import main
 from tests.browser.dashboard import GRAPHS, Dashboard
-from tests.support.servers import free_port, serving
+from tests.support.servers import free_port, serving_here
 
 # Minutes of work, so that a test always finds it under way.
 ENDLESS = ("tau", "7.5")
 
 
 def start_endless_work(dashboard):
-    dashboard.open("?boxes=400&tau=0.5&cutoff=1&epsilon=0.1")
+    dashboard.open("?boxes=160&tau=0.5&cutoff=1&epsilon=1")
     dashboard.enter(*ENDLESS)
     expect(dashboard.page.locator("#map-right-card .badge")).to_contain_text("left", timeout=60_000)
     expect(dashboard.page.locator("#status-text")).to_have_text(
@@ -42,7 +43,7 @@ def test_cancel_stops_the_work_and_keeps_the_labelled_preview(dashboard, server)
     dashboard.wait("error")
     assert falls_idle(server[1])
     assert "particles a box" in page.inner_text("#map-right-card .badge")
-    assert dashboard.values("map-right").shape == (400, 400)
+    assert dashboard.values("map-right").shape == (160, 160)
     page.click("text=Export")
     for button in ("[value='fields.nc']", "[data-graph=map-right] [value=png]"):
         page.evaluate("document.querySelector('#export-message').textContent = ''")
@@ -86,8 +87,7 @@ def test_a_late_reply_is_never_drawn(dashboard):
     assert dashboard.values("map-left").shape == (22, 22)
 
 
-def test_figures_travel_as_compressed_binary_and_only_once(new_dashboard):
-    dashboard = new_dashboard
+def test_figures_travel_as_compressed_binary_and_only_once(dashboard):
     page, replies = dashboard.open("?boxes=64").page, []
     page.on("response", lambda r: r.request.method == "POST" and replies.append(r))
 
@@ -104,13 +104,13 @@ def test_figures_travel_as_compressed_binary_and_only_once(new_dashboard):
     assert frames_after("3") == []
 
 
-def test_page_outlives_a_restart_of_the_server(browser, tmp_path):
+def test_page_outlives_a_restart_of_the_server(browser):
     port = free_port()
-    with serving(tmp_path, port=port) as (address, _):
+    with serving_here(create_app().server, port) as address:
         dashboard = Dashboard(browser, address).open("?boxes=30")
     dashboard.enter("cutoff", "5")
     expect(dashboard.page.locator("#status-text")).to_contain_text("No answer", timeout=20_000)
-    with serving(tmp_path, port=port):
+    with serving_here(create_app().server, port):
         dashboard.wait()
     expected = lfn.closeness(lfn.flow_network(lfn.DrivenVortex(), 30), "out", 5)
     assert np.allclose(dashboard.values("map-right"), expected, atol=0)
@@ -153,7 +153,10 @@ def test_a_flow_at_rest_gets_reasons_and_no_plausible_curve(dashboard):
         assert "undefined" in page.text_content(f"#{graph}")
 
 
-def test_report_draws_four_figures_and_judges_claims_with_no_network(browser, tmp_path):
+def test_report_draws_four_figures_and_judges_claims_with_no_network(
+    browser, server_cache, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("LFN_CACHE_DIR", str(server_cache))  # the page has shown the paper's setting
     assert main(["paper", "--out", str(tmp_path / "paper")]) == 0
     (report,) = (tmp_path / "paper").iterdir()
     dashboard = Dashboard(browser, report.as_uri())

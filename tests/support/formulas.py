@@ -39,14 +39,17 @@ def paths(psi, x, y, tau, t0):
 
 
 def assert_advects_like(flow, psi, ends, x, y, tau, t0):
+    assert_ends_of(flow, paths(psi, x, y, tau, t0), ends)
+
+
+def assert_ends_of(flow, path, ends):
     """The ends are SciPy's, and NaN just for the paths that cross an open side."""
-    domain, path = flow.domain, paths(psi, x, y, tau, t0)
-    room = np.full(len(x), np.inf)
+    domain, room = flow.domain, np.full(path.shape[1], np.inf)
     for axis, along, (low, high) in zip("xy", path, (domain.x, domain.y), strict=True):
         if axis in domain.losing:
             room = np.minimum(room, np.minimum(along - low, high - along).min(axis=1))
     kept = room > 1e-3
-    assert kept.sum() > len(x) / 4
+    assert kept.mean() > 1 / 4
     assert np.isnan(np.array(ends)[:, room < -1e-3]).all()
     sizes = (domain.width, domain.height)
     for axis, end, along, size in zip("xy", ends, path, sizes, strict=True):

@@ -5,16 +5,14 @@ from scipy.integrate import solve_ivp
 
 
 def velocity(flow, t, x, y):
-    """From the stream function alone, by complex-step differentiation."""
-
-    def psi(x, y):
-        if flow.name == "driven-vortex":
-            shear = flow.A * (1 + flow.epsilon * np.sin(np.pi * t))
-            return shear * np.sin(y) + flow.B * np.sin(2 * x) * np.sin(y)
-        a = flow.epsilon * np.sin(flow.omega * t)
-        return -flow.A * np.sin(np.pi * (a * x**2 + (1 - 2 * a) * x)) * np.sin(np.pi * y)
-
-    return psi(x, y + 1e-30j).imag * 1e30, -psi(x + 1e-30j, y).imag * 1e30
+    """(∂ψ/∂y, −∂ψ/∂x) of the driven vortex or the double gyre."""
+    if flow.name == "driven-vortex":
+        shear = flow.A * (1 + flow.epsilon * np.sin(np.pi * t))
+        return (shear + flow.B * np.sin(2 * x)) * np.cos(y), -2 * flow.B * np.cos(2 * x) * np.sin(y)
+    a = flow.epsilon * np.sin(flow.omega * t)
+    f, slope = np.pi * (a * x**2 + (1 - 2 * a) * x), 2 * a * x + 1 - 2 * a
+    speed, up = np.pi * flow.A, np.pi * y
+    return -speed * np.sin(f) * np.cos(up), speed * slope * np.cos(f) * np.sin(up)
 
 
 def advect(flow, x, y, tau, t0=0.0):

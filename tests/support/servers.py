@@ -1,13 +1,17 @@
 """Real servers on loopback, for as long as a block lasts."""
 
 import contextlib
+import logging
 import os
 import shlex
 import socket
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
+
+from werkzeug.serving import make_server
 
 ROOT = Path(__file__).parents[2]
 
@@ -34,6 +38,20 @@ def serving(cache, command=(sys.executable, "app.py"), port=None, cwd=ROOT, **en
             process.terminate()
 
 
+@contextlib.contextmanager
+def serving_here(application, port=0):
+    """Gives the address. With no process to start, this is ready at once."""
+    logging.getLogger("werkzeug").setLevel(logging.WARNING)
+    server = make_server("127.0.0.1", port, application, threaded=True)
+    thread = threading.Thread(target=server.serve_forever, args=[0.05])
+    thread.start()
+    try:
+        yield f"http://127.0.0.1:{server.port}/"
+    finally:
+        server.shutdown()
+        thread.join()
+
+
 def _wait_for(port, process):
     deadline = time.monotonic() + 60
     while process.poll() is None and time.monotonic() < deadline:
@@ -47,6 +65,6 @@ def hosting(cache, log=None, cgroup=None, **options):
     """`serving`, by the Procfile's command."""
     command = (ROOT / "Procfile").read_text().removeprefix("web: ").replace("0.0.0.0", "127.0.0.1")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    logging = f" 2>{shlex.quote(str(log))}" if log else ""
+    logged = f" 2>{shlex.quote(str(log))}" if log else ""
     joining = f"echo $$ >{shlex.quote(str(cgroup))}/cgroup.procs && " if cgroup else ""
-    return serving(cache, f"{joining}exec {command.strip()}{logging}", PATH=path, **options)
+    return serving(cache, f"{joining}exec {command.strip()}{logged}", PATH=path, **options)

@@ -82,6 +82,8 @@ class AnalyticIntegrator:
     def scatter(
         self, grid: Grid, boxes: Longs, counts: Longs, seed: int, rng: np.random.Generator
     ) -> Floats:
-        rows, columns = np.divmod(np.repeat(boxes, counts), grid.nx)
-        within = rng.random((2, len(rows))) - 0.5
-        return [grid.x[columns], grid.y[rows]] + within * [[grid.dx], [grid.dy]]
+        rows, columns = np.divmod(boxes, grid.nx)
+        places = np.repeat([grid.x[columns], grid.y[rows]], counts, axis=1)
+        for centres, side in zip(places, (grid.dx, grid.dy), strict=True):
+            centres += (rng.random(len(centres)) - 0.5) * side
+        return places

@@ -67,7 +67,8 @@ def is_geographic(name: str) -> bool:
 
 def role_of(name: str) -> str | None:
     """What a variable of this name usually holds."""
-    return next((role for role, names in USUAL.items() if key(name) in names), None)
+    plain = key(name)
+    return next((role for role, names in USUAL.items() if plain in names), None)
 
 
 def usual_pairs(names: list[str]) -> list[tuple[str, str]]:

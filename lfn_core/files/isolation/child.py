@@ -7,6 +7,7 @@ compiled library, which is how a damaged file hangs.
 import _thread
 import contextlib
 import faulthandler
+import gc
 import os
 import pickle
 import signal
@@ -89,6 +90,7 @@ def _outcome(work: Callable[[], Any]) -> bytes:
 def _serve() -> None:
     requests, outcomes = os.fdopen(0, "rb"), os.fdopen(os.dup(1), "wb")
     pulse = _Pulse(outcomes)
+    gc.set_threshold(20_000)  # importing makes much that lasts, and little garbage
     _import_lightly()
     from lfn_core import machine
 

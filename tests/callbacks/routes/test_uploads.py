@@ -136,7 +136,7 @@ def test_what_was_computed_goes_with_the_last_upload_of_its_data(tmp_path):
     files = [("a.csv", bad_files.table(2000))]
     tokens = {who: workers[0].save(who, [(n, io.BytesIO(d)) for n, d in files]) for who in "ab"}
     server = create_app().server
-    other = Study(PageState.from_link("?boxes=4")[0].settings, stores[0])
+    other = Study(PageState.from_link("?boxes=20")[0].settings, stores[0])
     for uploads, store in zip(workers, stores, strict=True):
         for who, token in tokens.items():
             with server.test_request_context(headers={"X-Lfn-Visitor": who}):
@@ -165,7 +165,7 @@ def test_visitors_see_no_path_and_no_command(tmp_path, monkeypatch):
     assert str(tmp_path) not in problem
 
     monkeypatch.setattr(provinces.importlib.util, "find_spec", lambda _: None)
-    state, _ = PageState.from_link("?boxes=4&overlay=provinces")
+    state, _ = PageState.from_link("?boxes=20&overlay=provinces")
     scene = Scene(state, Study(state.settings, Store()))
     with pytest.raises(lfn.UndefinedError, match="not installed") as shown:
         scene.study.store.resolve(scene.overlay_stage)

@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+WORKERS := 2
 # Node comes with the test extra, and only the checks of the scripts need it.
 NPM := PATH="$(CURDIR)/$(BIN):$$PATH" npm
 # uv takes a fifth of pip's time. Where it fails, as behind a mirror that only pip knows, pip goes on.
@@ -19,10 +20,10 @@ check: .venv/installed-test
 
 # Installing, compiling and linting each use one core, so they go side by side.
 test:
-	$(MAKE) --no-print-directory -j4 tests lint BEFORE="browser kernels test-bytecode"
+	$(MAKE) --no-print-directory -j4 tests lint WORKERS=3 BEFORE="browser kernels test-bytecode"
 
 tests: .venv/installed-test $(BEFORE)
-	$(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder $(ARGS)
+	$(BIN)/pytest -n $(WORKERS) --dist loadgroup --no-loadscope-reorder $(ARGS)
 
 lint: .venv/installed-test lint-scripts
 	$(BIN)/ruff check .

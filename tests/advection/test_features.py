@@ -55,19 +55,19 @@ class Eddies(NamedTuple):
         slope = slope * np.where(bell, np.exp(-square), (1 + square) ** -2)
         return np.append(a + c * x + (slope * dy).sum(0), b - c * y - (slope * dx).sum(0))
 
-    def paths(self, points, start, end):
+    def paths(self, points, start, end, rtol=1e-11):
         """As `(2, particles, times)`. No step is long enough to pass over a feature."""
-        options = {"rtol": 1e-11, "atol": 1e-12, "max_step": abs(self.tau) / 300}
+        options = {"rtol": rtol, "atol": rtol / 10, "max_step": abs(self.tau) / 300}
         found = solve_ivp(self.rate, (start, end), points.ravel(), "DOP853", **options)
         return found.y.reshape(2, points.shape[1], -1)
 
     def starts(self, rng):
         """Places of which half meet an eddy when it is strongest."""
         meeting = [
-            self.paths(eddy[:2, None] + eddy[4] * rng.normal(size=(2, 8)), eddy[6], 0)[..., -1]
+            self.paths(eddy[:2, None] + eddy[4] * rng.normal(size=(2, 8)), eddy[6], 0, 1e-5)
             for eddy in self.eddies
         ]
-        points = np.hstack([*meeting, rng.uniform(-1, 1, (2, 24))])
+        points = np.hstack([*(path[..., -1] for path in meeting), rng.uniform(-1, 1, (2, 24))])
         return points[:, np.abs(points).max(axis=0) < 1]
 
 

@@ -33,7 +33,7 @@ def serious_findings(page):
 def test_axe_finds_nothing_serious_in_any_tab_or_theme(dashboard):
     page, inks = dashboard.page, set()
     for view in TABS:
-        dashboard.open(f"?flow=driven-vortex&boxes=20&tour=1&view={view}&values=0,0.3")
+        dashboard.open(f"?flow=driven-vortex&boxes=20&epsilon=0.2&tour=1&view={view}&values=0,0.3")
         assert serious_findings(page) == []
         page.click("text=Dark theme")
         inks.add(page.evaluate("getComputedStyle(document.body).color"))

@@ -69,7 +69,7 @@ def arrays_in(value):
         ("vortex", "zoom=0.5,0.7,1.8,2.1&right=backward_ftle&samples=1"),
         ("jet", "view=compare&right=forward_ftle&zoom=2,3,-1,1&samples=1&pinned=tau:1,samples:1"),
         ("gridded", "view=flow&zoom=-35,-30,31,33"),
-        ("vortex", "view=structures&overlay=manifolds&left=walk_closeness&right=invariant_density"),
+        ("typed", "view=structures&overlay=manifolds&left=walk_closeness&right=invariant_density"),
         ("vortex", "view=structures&overlay=provinces&left=walk_betweenness&right=in_harmonic"),
         ("vortex", "view=structures&overlay=path&path=0.8,1.6,2,0.6&left=in_entropy&order=2"),
         ("gridded", "view=dye&dye_direction=backward&under=lost"),

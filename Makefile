@@ -1,4 +1,4 @@
-PYTHON ?= python3
+PYTHON ?= $(shell python3 bin/fastest_python || echo python3)
 BIN := .venv/bin
 WORKERS := 2
 # Node comes with the test extra, and only the checks of the scripts need it.

@@ -40,6 +40,10 @@ def _own_folder_for_examples(request, tmp_path, monkeypatch):
         monkeypatch.chdir(tmp_path)
 
 
+def _shares_the_page(item):
+    return "browser" in item.path.parts and "server" in item.fixturenames
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """In parallel, tests that share a browser or a file's fixtures stay in one process.
@@ -47,16 +51,17 @@ def pytest_collection_modifyitems(items):
     The long groups go first, so that all processes end together.
     """
     for item in items:
-        group = "browser" if "browser" in item.path.parts else item.nodeid.partition("::")[0]
+        group = "browser" if _shares_the_page(item) else item.nodeid.partition("::")[0]
         item.add_marker(pytest.mark.xdist_group(group))
         if any(part in item.nodeid for part in SLOW):
             item.add_marker(pytest.mark.slow)
     slow = {item.path for item in items if item.get_closest_marker("slow")}
     items.sort(key=lambda item: item.path not in slow)
     items.sort(key=lambda item: [part not in item.path.as_posix() for part in SLOW])
+    items.sort(key=lambda item: not _shares_the_page(item))
 
 
 def pytest_runtest_setup(item):
     """The browser's tests are the longest group, so other processes give way to them."""
-    if "PYTEST_XDIST_WORKER" in os.environ and "browser" not in item.path.parts and os.name != "nt":
+    if "PYTEST_XDIST_WORKER" in os.environ and not _shares_the_page(item) and os.name != "nt":
         os.nice(max(0, 3 - os.nice(0)))

@@ -19,7 +19,7 @@ _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "_
 def kernel(function: F) -> F:
     """Compile a serial loop that releases the GIL, so that threads can share the work."""
     cache = KernelCache(function, Path(__file__))
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     compiled._cache = cache
     return cast(F, compiled)
 

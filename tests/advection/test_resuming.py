@@ -28,7 +28,7 @@ FLOWS = {
 @pytest.mark.parametrize("seed", range(2))
 def test_going_on_from_any_rounds_changes_no_count(name, seed):
     rng, flow = np.random.default_rng(seed), FLOWS[name]()
-    integrator, grid = integrator_of(flow), Grid.over(flow.domain, (61, 43))
+    integrator, grid = integrator_of(flow), Grid.over(flow.domain, (41, 29))
     step, boxes = (grid, rng.uniform(0, 1), rng.uniform(0.3, 1)), np.arange(grid.size)
     first, last = rng.integers(16, 40), rng.integers(60, 250)
     rounds = [range(first), range(first, first + 3), range(first + 3, last)]

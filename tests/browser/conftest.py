@@ -17,13 +17,8 @@ def browser():
 
 
 @pytest.fixture(scope="package")
-def server_cache(tmp_path_factory):
-    return tmp_path_factory.mktemp("cache")
-
-
-@pytest.fixture(scope="package")
-def server(server_cache):
-    with serving(server_cache, LFN_UPLOAD_MB="20") as running:
+def server(tmp_path_factory):
+    with serving(tmp_path_factory.mktemp("cache"), LFN_UPLOAD_MB="20") as running:
         yield running
 
 

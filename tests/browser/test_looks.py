@@ -54,6 +54,7 @@ def test_a_card_is_enlarged_by_mouse_or_key_and_the_link_holds_it(dashboard):
     window = {"x": 0, "y": 0, "width": 1440, "height": 900}
     assert page.locator("#strobe-card").bounding_box() == window
     assert dashboard.area("strobe")["height"] > 750
+    page.hover("#epsilon-control [role=slider]")  # the settings lie over it
     dashboard.set("epsilon", "0.3")
     dashboard.settle(lambda: page.press("#strobe", "Escape"))
     assert "enlarged" not in dashboard.link

@@ -153,10 +153,7 @@ def test_a_flow_at_rest_gets_reasons_and_no_plausible_curve(dashboard):
         assert "undefined" in page.text_content(f"#{graph}")
 
 
-def test_report_draws_four_figures_and_judges_claims_with_no_network(
-    browser, server_cache, tmp_path, monkeypatch
-):
-    monkeypatch.setenv("LFN_CACHE_DIR", str(server_cache))  # the page has shown the paper's setting
+def test_report_draws_four_figures_and_judges_claims_with_no_network(browser, tmp_path):
     assert main(["paper", "--out", str(tmp_path / "paper")]) == 0
     (report,) = (tmp_path / "paper").iterdir()
     dashboard = Dashboard(browser, report.as_uri())

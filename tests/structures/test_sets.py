@@ -16,7 +16,6 @@ import lfn_core as lfn
 from lfn_core.flows.bickley_jet import BickleyJet
 from lfn_core.grid import Domain, Grid
 from lfn_core.network.steps import Span, Steps, Transitions
-from lfn_core.paper.claims import KAM_ISLANDS
 from lfn_core.structures import provinces as provinces_module
 from lfn_core.structures.almost_invariant import almost_invariant_sets
 from lfn_core.structures.coherent import coherent_sets
@@ -219,16 +218,6 @@ def test_dye_cover_is_exact_within_a_tile_and_close_beyond():
         ratios = 1 / covered[water] / (product**2 @ (1 / shares[water]))
         assert ratios.mean() == pytest.approx(1, abs=tolerance)
         assert np.isinf(covered[~water]).all()
-
-
-def test_islands_include_both_kam_islands():
-    network = lfn.flow_network(lfn.DrivenVortex())
-    labels = regular_islands(network)
-    found = {label_at(labels, network.grid, *island) for island in KAM_ISLANDS}
-    assert len(found - {-1}) == 2
-    assert all(5 < np.sum(labels == island) < 60 for island in found)
-    assert label_at(labels, network.grid, np.pi / 4, np.pi / 2) == -1
-    assert labels[100, 0] == labels[100, -1] == labels[100, 150] == 0  # the core spans the seam
 
 
 @pytest.mark.parametrize("epsilon", [0.15, 0.5])

@@ -14,6 +14,7 @@ function show(name) {
   const chosen = isVisible(name) ? `${name}-card` : null;
   if (chosen === (enlarged()?.id ?? null)) return;
   for (const card of findAll(".card")) card.classList.toggle("enlarged", card.id === chosen);
+  document.documentElement.classList.toggle("enlarging", Boolean(enlarged()));
   for (const button of findAll(".enlarge")) button.ariaPressed = String(Boolean(closest(button, ".enlarged")));
   // What is covered is out of the Tab key's way too.
   for (const part of [byId("top"), byId("notices"), ...findAll("#panels > *")]) {

@@ -29,6 +29,14 @@ def exported(kind, folder):
 
 
 @pytest.fixture(scope="module")
+def result_file(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("result")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("LFN_CACHE_DIR", str(folder / "cache"))
+        return exported("fields.nc", folder)
+
+
+@pytest.fixture(scope="module")
 def network():
     return lfn.flow_network(lfn.DrivenVortex(0.31, 7), 20, 1, t0=0.3, seed=5, particles=30)
 
@@ -71,14 +79,14 @@ def test_fields_read_back_exactly_and_equal_the_commands(network, tmp_path):
         (lambda data: data.isel(x=[0, 1, 5]), "evenly spaced"),
     ],
 )
-def test_a_foreign_or_edited_result_is_refused(spoil, words, tmp_path):
-    spoil(xarray.load_dataset(exported("fields.nc", tmp_path))).to_netcdf(tmp_path / "other.nc")
+def test_a_foreign_or_edited_result_is_refused(spoil, words, result_file, tmp_path):
+    spoil(xarray.load_dataset(result_file)).to_netcdf(tmp_path / "other.nc")
     with pytest.raises(lfn.InputError, match=words):
         lfn.open_result(tmp_path / "other.nc")
 
 
-def test_a_missing_or_cut_result_is_refused(tmp_path):
-    (tmp_path / "cut.nc").write_bytes(exported("fields.nc", tmp_path).read_bytes()[:5000])
+def test_a_missing_or_cut_result_is_refused(result_file, tmp_path):
+    (tmp_path / "cut.nc").write_bytes(result_file.read_bytes()[:5000])
     for name, words in [("cut.nc", "damaged"), ("absent.nc", "no file")]:
         with pytest.raises(lfn.InputError, match=words):
             lfn.open_result(tmp_path / name)
@@ -108,7 +116,9 @@ def test_an_upload_is_private_stays_in_its_folder_and_expires(tmp_path):
     assert not paths[0].exists()
 
 
-def test_routes_refuse_what_is_too_large_foreign_or_not_computed(tmp_path, monkeypatch):
+def test_routes_refuse_what_is_too_large_foreign_or_not_computed(
+    result_file, tmp_path, monkeypatch
+):
     monkeypatch.setenv("LFN_UPLOAD_MB", "1")
     server = create_app().server
     mine, theirs = server.test_client(), server.test_client()
@@ -119,7 +129,7 @@ def test_routes_refuse_what_is_too_large_foreign_or_not_computed(tmp_path, monke
     assert "up to 1 MB" in send(bytes(2_000_000))["problem"]
     assert send(b"text")["problem"].startswith("r.nc is not NetCDF")
     assert not any((tmp_path / "cache" / "uploads").iterdir())
-    link = send(exported("fields.nc", tmp_path).read_bytes())["link"]
+    link = send(result_file.read_bytes())["link"]
     assert mine.get(f"/_lfn/download/fields.csv{link}").data.startswith(b"node,x,y,")
     assert "private" in theirs.get(f"/_lfn/download/fields.csv{link}").json["problem"]
     for token in ("/etc/passwd", "..", link[-16:]):

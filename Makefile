@@ -3,7 +3,7 @@ BIN := .venv/bin
 WORKERS := 2
 # Node comes with the test extra, and only the checks of the scripts need it.
 NPM := PATH="$(CURDIR)/$(BIN):$$PATH" npm
-# uv takes a fifth of pip's time. Where it fails, as behind a mirror that only pip knows, pip goes on.
+# uv is several times as fast. Where it fails, as behind a mirror that only pip knows, pip goes on.
 PIP := $(BIN)/python -m pip install --quiet --no-compile
 INSTALL = $(BIN)/uv pip install --quiet --python $(BIN)/python $(1) || $(PIP) $(1)
 # Without bytecode each of the tests' many processes would compile all that it imports.
@@ -18,7 +18,8 @@ run: .venv/bytecode
 check: .venv/installed-test
 	$(MAKE) --no-print-directory -j2 lint tests ARGS='-m "not slow" $(ARGS)'
 
-# Installing, compiling and linting each use one core, so they go side by side.
+# Compiling and linting each use one core, so they go side by side. Many slow tests wait for a
+# browser or a server, and a third worker uses that time.
 test:
 	$(MAKE) --no-print-directory -j4 tests lint WORKERS=3 BEFORE="browser kernels test-bytecode"
 
@@ -77,7 +78,7 @@ $(BIN)/python:
 	-$(PIP) uv
 	touch $@
 
-# An installer would compile every package's own tests too.
+# The installers would compile every package's own tests too.
 .venv/bytecode: .venv/installed-all
 	-$(BIN)/python -m compileall -qq -j0 -x '/(tests|mypy)/' .venv/lib lfn_core callbacks layouts
 	touch $@

@@ -114,3 +114,17 @@ def test_the_image_runs_the_procfiles_command_on_the_pinned_python_and_not_as_ro
     assert f"FROM python:{(ROOT / '.python-version').read_text().strip()}-" in steps
     assert (ROOT / "Procfile").read_text().removeprefix("web: ").strip() in steps
     assert steps.index("bin/post_compile") < steps.index("USER 1000") < steps.index("\nCMD")
+
+
+@pytest.mark.parametrize(
+    ("built_with", "status", "named"),
+    [("--enable-optimizations", 0, "python3"), ("", 1, "python3"), (None, 0, "/usr/bin/python3.")],
+)
+def test_only_an_unoptimised_python_gives_way_and_only_to_a_whole_one(
+    built_with, status, named, monkeypatch, capsys
+):
+    monkeypatch.setitem(sysconfig.get_config_vars(), "CONFIG_ARGS", built_with)
+    monkeypatch.setattr(Path, "exists", lambda _: True)
+    monkeypatch.setattr(subprocess, "run", lambda a, **_: subprocess.CompletedProcess(a, status))
+    exec((ROOT / "bin/fastest_python").read_text(), {})
+    assert Path(capsys.readouterr().out).as_posix().startswith(named)

@@ -153,16 +153,12 @@ def test_compare_shows_both_on_one_scale_and_their_difference(dashboard, network
 def test_the_tour_sets_the_controls_and_each_step_has_its_link(dashboard):
     page = dashboard.open("?boxes=20").page
     for number, step in enumerate(TOUR, 1):
-        page.click("#tour-next" if number > 1 else "text=Take the tour")
-        expect(page.locator("#tour-count")).to_have_text(f"{number} of {len(TOUR)}", timeout=45_000)
+        dashboard.click("#tour-next" if number > 1 else "text=Take the tour")
         state = PageState.from_link(f"?tour={number}")[0]
         assert page.url.endswith(state.link)
         assert page.inner_text("#tour-task") == step.task
         assert dashboard.box("cutoff").input_value() == str(state.values["cutoff"])
-        # On a grid finer than the paper's, the final result would be half of this test's time.
-        is_fine = state.settings.grid.nx > 200
-        good = "[data-quality=final]" + ", [data-quality=preview]" * is_fine
-        expect(page.locator(f".card:visible:not({good})")).to_have_count(0, timeout=90_000)
+        assert page.locator(".card:visible:not([data-quality=final])").count() == 0
     dashboard.press("Back")
     assert page.inner_text("#tour-count") == f"{len(TOUR) - 1} of {len(TOUR)}"
     dashboard.press("End tour")

@@ -56,9 +56,12 @@ def pytest_collection_modifyitems(items):
         if any(part in item.nodeid for part in SLOW):
             item.add_marker(pytest.mark.slow)
     slow = {item.path for item in items if item.get_closest_marker("slow")}
-    items.sort(key=lambda item: item.path not in slow)
-    items.sort(key=lambda item: [part not in item.path.as_posix() for part in SLOW])
-    items.sort(key=lambda item: not _shares_the_page(item))
+
+    def urgency(item):
+        listed = [part in item.path.as_posix() for part in SLOW]
+        return _shares_the_page(item), listed, item.path in slow
+
+    items.sort(key=urgency, reverse=True)
 
 
 def pytest_runtest_setup(item):

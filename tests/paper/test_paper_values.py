@@ -8,7 +8,6 @@ import lfn_core as lfn
 from lfn_core.advection.analytic.flow_map import iterate
 from lfn_core.advection.analytic.planning import plan_flow_map
 from lfn_core.paper.claims import KAM_ISLANDS, share_lower
-from tests.structures.test_sets import label_at
 from tests.support import references
 
 VORTEX = lfn.DrivenVortex()
@@ -151,8 +150,8 @@ def test_kam_islands_hold_their_orbits_and_are_minima_of_closeness(network, scor
 
 def test_islands_include_both_kam_islands(network):
     labels = lfn.regular_islands(network)
-    found = {label_at(labels, network.grid, *island) for island in KAM_ISLANDS}
+    found = {*labels.flat[references.box_of(network.grid, *np.transpose(KAM_ISLANDS))]}
     assert len(found - {-1}) == 2
     assert all(5 < np.sum(labels == island) < 60 for island in found)
-    assert label_at(labels, network.grid, np.pi / 4, np.pi / 2) == -1
+    assert labels[100, 50] == -1  # the saddle, at (π/4, π/2)
     assert labels[100, 0] == labels[100, -1] == labels[100, 150] == 0  # the core spans the seam

@@ -39,14 +39,14 @@ def serving(cache, command=(sys.executable, "app.py"), port=None, cwd=ROOT, **en
 
 
 @contextlib.contextmanager
-def serving_here(application, port=0):
+def serving_here(application, port):
     """Gives the address. With no process to start, this is ready at once."""
     logging.getLogger("werkzeug").setLevel(logging.WARNING)
     server = make_server("127.0.0.1", port, application, threaded=True)
     thread = threading.Thread(target=server.serve_forever, args=[0.05])
     thread.start()
     try:
-        yield f"http://127.0.0.1:{server.port}/"
+        yield f"http://127.0.0.1:{port}/"
     finally:
         server.shutdown()
         thread.join()

@@ -17,6 +17,12 @@ _AUDIT = """async () => {
   return violations;
 }"""
 
+_STATUS_IS_WHOLE = """text => {
+    document.getElementById("status").dataset.state = "error";
+    const line = Object.assign(document.getElementById("status-text"), {textContent: text});
+    return line.scrollWidth <= line.clientWidth && line.scrollHeight <= line.clientHeight + 1;
+}"""
+
 
 def serious_findings(page):
     if not page.evaluate("Boolean(window.axe)"):
@@ -125,4 +131,7 @@ def test_a_phone_gets_wide_maps_a_drawer_and_taps(browser, server):
             dashboard.settle(lambda: page.touchscreen.tap(*dashboard.at("dye-true", 2, 2)))
     assert np.fromstring(dashboard.link["dye"], sep=",") == pytest.approx([2, 2], abs=0.03)
     assert (dashboard.link["epsilon"], dashboard.errors) == ("0.4", [])
+    for width in (390, 320):
+        page.set_viewport_size({"width": width, "height": 844})
+        assert page.evaluate(_STATUS_IS_WHOLE, "Cancelled. Marked plots are not final.")
     phone.close()

@@ -1,6 +1,7 @@
 """Every field of one setting, as a `Result`."""
 
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from numbers import Real
 from typing import Any
 
@@ -61,7 +62,8 @@ def assemble(
     notes = [
         settings.flow.caveat,
         settings.horizon_note,
-        *(field.note for field in computed.values()),
+        *_each_sentence_once(field.note for field in computed.values() if field.values is not None),
+        *(field.note for field in computed.values() if field.values is None),
     ]
     reference = reference_of(settings).name
     for name in filter(fields.__contains__, SCORES if reference in fields else ()):
@@ -75,6 +77,15 @@ def assemble(
     attributes, unit = _attributes(settings), settings.flow.length_unit
     result = Result(settings.grid, fields, about, attributes, unit, variables)
     return result, [*dict.fromkeys(filter(None, notes + remarks))]
+
+
+def _each_sentence_once(notes: Iterable[str]) -> Iterator[str]:
+    """A doubt about the data or the network is in the note of every field that rests on it."""
+    said: set[str] = set()
+    for note in notes:
+        sentences = re.split(r"(?<=\.) ", note)
+        yield " ".join(sentence for sentence in sentences if sentence not in said)
+        said.update(sentences)
 
 
 def _attributes(settings: Settings) -> dict[str, Any]:

@@ -27,6 +27,20 @@ def test_it_is_the_result_file_and_leaves_no_cache(tmp_path):
     assert lfn.open_result(tmp_path / "own.nc").settings["seed"] == 3
 
 
+def test_a_doubt_is_said_once_and_stays_with_each_field(tmp_path, capsys):
+    nodes, u = np.linspace(0, 1, 20), np.full((6, 20, 20), 0.05)
+    u[2, 5:15, 5:15] = np.nan
+    axes = {"time": np.arange(6.0), "y": nodes, "x": nodes}
+    xarray.Dataset({"u": ([*axes], u), "v": ([*axes], u)}, axes).to_netcdf(tmp_path / "gap.nc")
+    flags = ["--boxes=8", "--tau=1", "--t0=1", f"--out={tmp_path / 'out.nc'}"]
+    assert main(["run", f"--velocity={tmp_path / 'gap.nc'}", *flags]) == 0
+    said = capsys.readouterr().err
+    assert said.count("wide gaps") == 1
+    assert "not strongly connected" in said
+    stored = xarray.load_dataset(tmp_path / "out.nc")
+    assert all("wide gaps" in stored[name].note for name in ("forward_ftle", "out_eigenvector"))
+
+
 def test_tracks_have_no_ftle_and_it_says_why(tmp_path):
     tracks = lfn.open_trajectories(next(write_data(tmp_path).glob("*.csv")))
     fields = lfn.analyze(tracks, **tracks.suggested, min_pairs=2)

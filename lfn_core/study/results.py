@@ -62,8 +62,7 @@ def assemble(
     notes = [
         settings.flow.caveat,
         settings.horizon_note,
-        *_each_sentence_once(field.note for field in computed.values() if field.values is not None),
-        *(field.note for field in computed.values() if field.values is None),
+        *(field.note for field in computed.values()),
     ]
     reference = reference_of(settings).name
     for name in filter(fields.__contains__, SCORES if reference in fields else ()):
@@ -76,16 +75,20 @@ def assemble(
     variables, remarks = transport_variables(settings, transport or {})
     attributes, unit = _attributes(settings), settings.flow.length_unit
     result = Result(settings.grid, fields, about, attributes, unit, variables)
-    return result, [*dict.fromkeys(filter(None, notes + remarks))]
+    return result, [*_each_opening_once(filter(None, notes + remarks))]
 
 
-def _each_sentence_once(notes: Iterable[str]) -> Iterator[str]:
-    """A doubt about the data or the network is in the note of every field that rests on it."""
-    said: set[str] = set()
+def _each_opening_once(notes: Iterable[str]) -> Iterator[str]:
+    """A doubt about the data opens the note of every result that rests on it."""
+    said: dict[str, Any] = {}  # a tree of the sentences that have followed each other
     for note in notes:
-        sentences = re.split(r"(?<=\.) ", note)
-        yield " ".join(sentence for sentence in sentences if sentence not in said)
-        said.update(sentences)
+        branch, new = said, []
+        for sentence in re.split(r"(?<=\.) ", note):
+            if sentence not in branch:
+                new.append(sentence)
+            branch = branch.setdefault(sentence, {})
+        if new:
+            yield " ".join(new)
 
 
 def _attributes(settings: Settings) -> dict[str, Any]:

@@ -32,11 +32,12 @@ def test_a_doubt_is_said_once_and_stays_with_each_field(tmp_path, capsys):
     u[2, 5:15, 5:15] = np.nan
     axes = {"time": np.arange(6.0), "y": nodes, "x": nodes}
     xarray.Dataset({"u": ([*axes], u), "v": ([*axes], u)}, axes).to_netcdf(tmp_path / "gap.nc")
-    flags = ["--boxes=8", "--tau=1", "--t0=1", f"--out={tmp_path / 'out.nc'}"]
+    flags = ["--boxes=8", "--tau=1", "--t0=1", "--also=all", f"--out={tmp_path / 'out.nc'}"]
     assert main(["run", f"--velocity={tmp_path / 'gap.nc'}", *flags]) == 0
     said = capsys.readouterr().err
     assert said.count("wide gaps") == 1
     assert "not strongly connected" in said
+    assert said.count("The steps do not repeat") == 2  # a caveat further into a note stays
     stored = xarray.load_dataset(tmp_path / "out.nc")
     assert all("wide gaps" in stored[name].note for name in ("forward_ftle", "out_eigenvector"))
 

@@ -135,7 +135,9 @@ def polygons(uploads: Uploads, token: str) -> Regions:
 
 def _read(paths: list[Path], how: Hashable, read: Callable[[], T]) -> T:
     """One at a time for each visitor, so that nobody's files can hold all the readers."""
+    key = ("read", *paths, how)
     if readings.is_remembered(paths, how):
+        background.forget(key)  # a task that ended between two requests still holds its reading
         return read()
     turn = readings.turn_of(name())
 
@@ -144,7 +146,7 @@ def _read(paths: list[Path], how: Hashable, read: Callable[[], T]) -> T:
         with turn:
             return read()
 
-    return background.result(("read", *paths, how), in_turn)
+    return background.result(key, in_turn)
 
 
 def scene_of(state: PageState, store: Store, uploads: Uploads) -> tuple[Scene, list[str]]:

@@ -32,9 +32,13 @@ def result(key: Hashable, work: Callable[[], T]) -> T:
         _tasks[key] = (future, time.monotonic())
     if not wait([future], _WAIT_SECONDS).done:
         raise Unfinished
+    forget(key)
+    return future.result()
+
+
+def forget(key: Hashable) -> None:
     with _lock:
         _tasks.pop(key, None)
-    return future.result()
 
 
 def forget_abandoned() -> None:

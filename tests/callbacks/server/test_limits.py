@@ -4,6 +4,7 @@ import io
 import itertools
 import threading
 import time
+from concurrent.futures import wait
 from dataclasses import replace
 
 import numpy as np
@@ -168,28 +169,34 @@ def test_the_command_and_library_refuse_what_cannot_fit(tmp_path, capsys, monkey
         lfn.flow_network(lfn.DrivenVortex(), 1000)
 
 
-def test_slow_reading_and_writing_outlast_their_requests_and_run_once(monkeypatch):
-    monkeypatch.setenv("LFN_RATE", "none")  # it asks sixty times as often as a page does
+@pytest.mark.parametrize("ends", ["between two requests", "during a request"])
+def test_slow_reading_and_writing_outlast_their_requests_and_run_once(ends, monkeypatch):
     client, let_go, runs = create_app().server.test_client(), threading.Event(), []
-    understood = source.understood
 
     def slowly(work):
-        return lambda *arguments: (runs.append(1), let_go.wait(10), work(*arguments))[-1]
+        return lambda *arguments: (runs.append(1), let_go.wait(60), work(*arguments))[-1]
+
+    def let_go_and_wait(futures, _):
+        let_go.set()
+        return wait(futures, 60)
 
     def finished(answer):
         for _ in range(2):
             answer = client.get("/_lfn/" + answer.json["later"])
-        let_go.set()
-        while answer.is_json and "later" in answer.json:
+        if ends == "between two requests":
+            let_go_and_wait([future for future, _ in background._tasks.values()], None)
+        with monkeypatch.context() as patch:
+            patch.setattr(background, "wait", let_go_and_wait)
             answer = client.get("/_lfn/" + answer.json["later"])
         let_go.clear()
         return answer
 
-    monkeypatch.setattr(background, "_WAIT_SECONDS", 0.05)
-    monkeypatch.setattr(source, "understood", slowly(understood))
+    monkeypatch.setattr(background, "_tasks", {})
+    monkeypatch.setattr(background, "_WAIT_SECONDS", 0)
+    monkeypatch.setattr(source, "understand", slowly(source.understand))
     upload = client.post("/_lfn/data", data={"files": (io.BytesIO(b"no table"), "a.txt")})
     assert "a.txt" in finished(upload).json["obstacle"]
     export = Export([], slowly(lambda path: path.write_text("whole")))
     monkeypatch.setitem(EXPORTS, "fields.csv", lambda _: export)
     assert finished(client.get("/_lfn/download/fields.csv?boxes=20")).text == "whole"
-    assert len(runs) == 2
+    assert (len(runs), background._tasks) == (2, {})

@@ -17,9 +17,9 @@ import "./js/layers/regions.js";
 import "./js/layers/streamlines.js";
 import "./js/layers/sweep.js";
 import "./js/plots/enlarging.js";
-import { answer, edit } from "./js/controls/widgets.js";
+import { edit } from "./js/controls/widgets.js";
 
-dash_clientside.lfn = { answer, edit };
+dash_clientside.lfn = { edit };
 
-// Dash's own inline start would come before any module has run, and so before it could call these.
+// Dash's own inline start would come before any module has run, and so before it could call that.
 new DashRenderer();

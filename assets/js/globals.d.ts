@@ -40,7 +40,6 @@ type DashChildren = DashComponent | DashComponent[];
 declare const DashRenderer: new () => object;
 declare const dash_clientside: {
   lfn: Record<string, (...inputs: never[]) => unknown>;
-  no_update: object;
   callback_context: { inputs_list: Widget[][] };
   set_props(id: string | WidgetId, props: object): void;
 };

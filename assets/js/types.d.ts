@@ -106,6 +106,8 @@ interface PageState {
 interface Events {
   /** Dash has built the page. */
   start: undefined;
+  /** The server has answered the latest request. */
+  reply: Reply;
   /** The server has read a change. */
   state: PageState;
   /** The colours or the size of type have changed. */

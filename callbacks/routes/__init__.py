@@ -61,11 +61,5 @@ def register_callbacks(app: Dash) -> None:
     app.server.register_blueprint(routes)
     app.server.after_request(securing(app.csp_hashes()))
     app.server.after_request(splice)
-
-    def in_browser(function: str, *inputs: Input | Output, **options: Any) -> None:
-        app.clientside_callback(ClientsideFunction("lfn", function), *inputs, **options)
-
     widgets = {"setting": ALL, "kind": ALL, "place": ALL}
-    in_browser("edit", Input(widgets, "value"))
-    later = {"prevent_initial_call": True}
-    in_browser("answer", Output("flow-controls", "children"), Input("reply", "data"), **later)
+    app.clientside_callback(ClientsideFunction("lfn", "edit"), Input(widgets, "value"))

@@ -82,7 +82,8 @@ def test_a_late_reply_is_never_drawn(dashboard):
     earlier = [reply.json()["response"]["reply"]["data"] for reply in replies]
     assert any(reply["panels"]["map-left"]["frame"] for reply in earlier)
     dashboard.set("boxes", "22")
-    page.evaluate("(replies) => replies.forEach(dash_clientside.lfn.answer)", earlier)
+    again = "({emit}, replies) => replies.forEach((reply) => emit('reply', reply))"
+    dashboard.module("core/events.js").evaluate(again, earlier)
     page.wait_for_timeout(300)
     assert dashboard.values("map-left").shape == (22, 22)
 

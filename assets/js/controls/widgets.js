@@ -1,5 +1,5 @@
 // Keeps Dash's widgets and the settings in step. A widget's id names its setting and its kind.
-// What this exports is all that Dash calls.
+// `edit` is all that Dash calls.
 import { change, isCurrent, state } from "../core/conversation.js";
 import { addActions, byId, closest, controlOf, findAll, required } from "../core/dom.js";
 import { emit, on } from "../core/events.js";
@@ -95,13 +95,12 @@ for (const type of ["pointerup", "pointercancel"]) {
   });
 }
 
-/** Called with each reply. Dash puts in what it returns: the controls of another flow. @param {Reply | null} reply */
-export function answer(reply) {
-  if (!reply || !isCurrent(reply)) return dash_clientside.no_update;
+on("reply", (reply) => {
+  if (!isCurrent(reply)) return;
   if (reply.controls) expectControls(reply.controls, required(reply.state).controls);
   receive(reply);
-  return reply.controls ?? dash_clientside.no_update;
-}
+  if (reply.controls) dash_clientside.set_props("flow-controls", { children: reply.controls });
+});
 
 /** @param {DashChildren | undefined} children @returns {Widget[]} */
 function slidersIn(children) {

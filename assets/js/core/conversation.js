@@ -5,6 +5,7 @@ import { held } from "./frames.js";
 import { status } from "./status.js";
 
 const SILENCE_MS = 4000;
+const JSON_HEADERS = { "Content-Type": "application/json" };
 
 /** As the server last read it. There is none before the first reply. @type {PageState} */
 export let state;
@@ -15,6 +16,7 @@ let link = location.search;
 let edits = {};
 let serial = 0; // Rises with each change. A reply to an earlier one is dropped.
 let answered = 0;
+let asked = 0; // Rises with each request. Only the latest is listened to.
 let cancelled = false;
 let isNewPlace = false; // Whether the next link gets an entry of its own in the history.
 /** @type {{ kind: string, onReady: (problem?: string) => unknown } | undefined} */
@@ -24,15 +26,26 @@ let silence = 0;
 /** @param {Changes} [more] */
 function request(more) {
   const first = answered !== serial;
-  const sent = performance.now(); // Makes each request differ, or Dash would not send it.
   const have = [...held().keys()];
   const controls = byId("flow-controls").dataset.flow;
   const file = wantedFile?.kind ?? "";
-  return { page, serial, link, edits: { ...edits, ...more }, have, first, cancelled, export: file, controls, sent };
+  return { page, serial, link, edits: { ...edits, ...more }, have, first, cancelled, export: file, controls };
+}
+
+/** Calls Dash's callback directly, since its own dispatch takes longer than most replies. */
+async function send() {
+  const turn = ++asked;
+  const inputs = [{ id: "request", property: "data", value: { ...request(), module: import.meta.url } }];
+  const body = JSON.stringify({ output: "reply.data", outputs: { id: "reply", property: "data" }, inputs });
+  const answer = await fetch("_dash-update-component", { method: "POST", headers: JSON_HEADERS, body })
+    .then((response) => response.json())
+    .catch(() => null); // the silence will have it asked again
+  const reply = answer?.response?.reply?.data;
+  if (reply && turn === asked) emit("reply", reply);
 }
 
 function ask(patience = SILENCE_MS) {
-  dash_clientside.set_props("request", { data: { ...request(), module: import.meta.url } });
+  send();
   clearTimeout(silence);
   silence = setTimeout(() => {
     if (!cancelled) status.working("No answer from the server. Trying again");

@@ -2,7 +2,7 @@
 
 import base64
 import io
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import numpy as np
 from PIL import Image
@@ -81,6 +81,15 @@ class Dashboard:
         action()
         is_done = "events.findLast(([what]) => what === 'status')?.[1] === 'ready'"
         self.page.wait_for_function(is_done, polling=50)
+
+    def coarsely(self, action, **changes):
+        """Do what opens a full-sized grid, and amend its link at once. Gives the link unamended."""
+        before = self.page.url
+        action()
+        self.page.wait_for_function("(url) => location.href !== url", arg=before, polling=50)
+        link = self.link
+        self.open("?" + urlencode(link | {"boxes": 20} | changes))
+        return link
 
     def box(self, setting):
         return self.page.locator(f"#{setting}-control input[type=text]")

@@ -22,7 +22,7 @@ def upload(page, path):
 
 def test_a_gallery_flow_brings_its_own_sliders(dashboard):
     page = dashboard.open("?boxes=20&view=flow").page
-    dashboard.settle(lambda: page.select_option("#flow", "bickley-jet"))
+    dashboard.coarsely(lambda: page.select_option("#flow", "bickley-jet"))
     assert "no period" in page.inner_text("#strobe-card .meaning")
     assert page.inner_text("#flow-hint") == lfn.BickleyJet.about
     dashboard.set("boxes", "30")
@@ -47,9 +47,8 @@ def test_a_formula_is_corrected_typeset_and_given_sliders(dashboard):
     page.fill("#period", "3")
     expect(page.locator("#formula-problem")).to_contain_text("period")
     page.fill("#period", "2π")
-    dashboard.settle(lambda: page.press("#psi", "Enter"))
+    dashboard.coarsely(lambda: page.press("#psi", "Enter"))
     expect(page.locator("#typed-formula svg")).to_be_visible(timeout=30_000)
-    dashboard.set("boxes", "20")
     dashboard.set("p_epsilon", "3")
     expect(page.locator("#p_epsilon-control [role=slider]")).to_have_attribute("aria-valuenow", "3")
     dashboard.settle(lambda: page.press("#p_epsilon-control [role=slider]", "ArrowLeft"))
@@ -121,9 +120,9 @@ def test_an_upload_is_asked_about_shows_land_and_is_private(dashboard, tmp_path)
     page.press("#choice-units", "Enter")
     expect(page.locator("#data-facts")).to_contain_text("2020-06-01")
     expect(page.locator("#data-map")).to_contain_text("Speed in the first frame (m/s)")
-    dashboard.click("#data-compute")
+    dashboard.coarsely(lambda: page.click("#data-compute"), tau=3)
     assert page.inner_text("#flow-formula") == "<i>Mine</i>"
-    for setting, text in [("boxes", "24"), ("tau", "3"), ("t0", "2020-06-11")]:
+    for setting, text in [("boxes", "24"), ("t0", "2020-06-11")]:
         dashboard.set(setting, text)
     dashboard.click("nav >> text=Dye")
     expected = lfn.ftle(lfn.open_velocity(path, units="m/s"), (24, 17), 3, t0=10)
@@ -156,10 +155,9 @@ def test_a_region_of_a_matlab_file_repeats(dashboard, tmp_path):
         expect(page.locator("#data-facts")).to_contain_text(fact)
     page.select_option("#choice-loop", "yes")
     expect(page.locator("#data-facts")).to_contain_text("4 days: the last frame leads")
-    dashboard.click("#data-compute")
+    dashboard.coarsely(lambda: page.click("#data-compute"), boxes="20x16", tau=6)
     assert "record repeats" in page.inner_text("#strobe-card .meaning")
-    for setting, text in [("boxes", "20x16"), ("tau", "6"), ("t0", "9")]:
-        dashboard.set(setting, text)
+    dashboard.set("t0", "9")
     dashboard.click("nav >> text=Dye")
     flow = lfn.open_velocity(path, units="m/s", extent=(-39, -33, 31, 36), loop=True)
     expected = lfn.ftle(flow, (20, 16), 6, t0=1)

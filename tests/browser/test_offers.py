@@ -24,9 +24,7 @@ def test_served_files_are_asked_about_and_read_past_the_limits_of_an_upload(brow
         page.goto(address + "?boxes=20")
         page.fill("#choice-units", "m/s")
         page.press("#choice-units", "Enter")
-        dashboard.click("#data-compute")
-        for setting, text in ("boxes", "20"), ("tau", "1"):
-            dashboard.set(setting, text)
+        dashboard.coarsely(lambda: page.click("#data-compute"), tau=1)
         flow = lfn.open_velocity(path, units="m/s", extent=(-39, -36, 31, 33))
         shown = dashboard.values("map-left")
         expected = lfn.ftle(flow, shown.shape[::-1], 1, t0=flow.suggested["t0"])

@@ -7,10 +7,10 @@ from axe_playwright_python.sync_playwright import Axe
 from callbacks.state.view_options import TABS
 from tests.browser.dashboard import Dashboard
 
-# axe measures every element, even the thousands in plots of other tabs, which it then ignores.
+# axe measures every element, though it judges neither the plots of other tabs nor the ticks of any.
 _AUDIT = """async () => {
-  const hidden = document.querySelectorAll(".card[hidden] .graph, #js-plotly-tester");
-  const parked = [...hidden].map((holder) => [holder, [...holder.childNodes]]);
+  const unjudged = ".card[hidden] .graph, #js-plotly-tester, .card:not([hidden]) .cartesianlayer";
+  const parked = [...document.querySelectorAll(unjudged)].map((one) => [one, [...one.childNodes]]);
   for (const [holder] of parked) holder.replaceChildren();
   const { violations } = await axe.run({ resultTypes: ["violations"], preload: false });
   for (const [holder, nodes] of parked) holder.replaceChildren(...nodes);

@@ -1,5 +1,7 @@
 """Dye, a box, the flow, the ROC, comparing, and the tour."""
 
+from urllib.parse import parse_qsl
+
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -153,13 +155,13 @@ def test_compare_shows_both_on_one_scale_and_their_difference(dashboard, network
 def test_the_tour_sets_the_controls_and_each_step_has_its_link(dashboard):
     page = dashboard.open("?boxes=20").page
     for number, step in enumerate(TOUR, 1):
-        dashboard.click("#tour-next" if number > 1 else "text=Take the tour")
-        state = PageState.from_link(f"?tour={number}")[0]
-        assert page.url.endswith(state.link)
+        button = page.locator("#tour-next" if number > 1 else "text=Take the tour")
+        link, state = dashboard.coarsely(button.click), PageState.from_link(f"?tour={number}")[0]
+        assert link == dict(parse_qsl(state.link[1:]))
         assert page.inner_text("#tour-task") == step.task
         assert dashboard.box("cutoff").input_value() == str(state.values["cutoff"])
         assert page.locator(".card:visible:not([data-quality=final])").count() == 0
-    dashboard.press("Back")
+    dashboard.coarsely(page.get_by_role("button", name="Back", exact=True).click)
     assert page.inner_text("#tour-count") == f"{len(TOUR) - 1} of {len(TOUR)}"
     dashboard.press("End tour")
     assert not page.is_visible("#tour")
@@ -167,8 +169,8 @@ def test_the_tour_sets_the_controls_and_each_step_has_its_link(dashboard):
 
 def test_presets_give_the_papers_figures(dashboard, network):
     page = dashboard.open("?boxes=20&epsilon=0.5").page
-    dashboard.click("#presets >> text=1")
-    assert (dashboard.link["epsilon"], dashboard.link["boxes"]) == ("0.2", "200")
+    first = dashboard.coarsely(page.locator("#presets >> text=1").click)
+    assert (first["epsilon"], first["boxes"]) == ("0.2", "200")
     for number, titles in [
         (1, ["Stroboscopic map"]),
         (2, ["In-degree", "Out-degree", "In-eigen", "Out-eigen", "Backward FTLE", "Forward FTLE"]),

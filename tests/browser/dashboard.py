@@ -6,8 +6,13 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import numpy as np
 from PIL import Image
+from playwright.sync_api import expect
 
 GRAPHS = ("map-left", "map-right", "strobe", "roc")
+
+# For every wait, since a busy machine can take seconds over anything.
+_PATIENCE_MS = 60_000
+expect.set_options(timeout=_PATIENCE_MS)
 
 # Notes each change of the status and of a card's quality, each picture once it is painted, and
 # each release of a control.
@@ -38,7 +43,7 @@ class Dashboard:
         self.address = address
         self.page = browser.new_page()
         self.page.set_viewport_size({"width": 1440, "height": 900})
-        self.page.set_default_timeout(45_000)
+        self.page.set_default_timeout(_PATIENCE_MS)
         self.page.add_init_script(_RECORDER)
         self.errors, self.requests = [], []
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))

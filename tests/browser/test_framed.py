@@ -36,7 +36,7 @@ def test_in_a_frame_an_upload_is_shown_is_private_and_can_be_deleted(
     frame.select_option("#flow", "data")
     frame.set_input_files("#data-files", tmp_path / "mine.nc")
     frame.click("#data-compute")
-    expect(frame.locator("#flow-formula")).to_have_text("mine.nc", timeout=45_000)
+    expect(frame.locator("#flow-formula")).to_have_text("mine.nc")
     frame.wait_for_selector("#status[data-state=ready]")
     assert {request.header_value("cookie") for request in cookies} == {None}
 

@@ -63,7 +63,7 @@ def test_keeping_a_sample_makes_that_picture_final(dashboard):
     page = dashboard.open("?boxes=20").page
     dashboard.go("?epsilon=0.9&tau=8&boxes=150&cutoff=2")
     badge = page.locator("#map-right-card .badge")
-    expect(badge).to_contain_text("left", timeout=45_000)
+    expect(badge).to_contain_text("left")
     assert page.get_attribute("#status", "data-state") == "working"
     dashboard.click("#map-right-card .keep")
     assert dashboard.link["alpha"] == "uniform"

@@ -53,6 +53,8 @@ def test_dash_waits_for_a_module_that_is_late(new_dashboard):
     page.route("**/js/core/numbers.js", lambda route: held.append(route))
     page.goto(new_dashboard.address + "?boxes=20", wait_until="commit")
     page.wait_for_function("document.readyState === 'interactive'", polling=50)
-    page.wait_for_timeout(1000)
+    while not held:
+        page.wait_for_timeout(50)
+    page.wait_for_timeout(1000)  # for Dash to start too early, if it would
     held[0].continue_()
     new_dashboard.wait()

@@ -16,6 +16,13 @@ from lfn_core.study.overlays import OVERLAYS
 
 VORTEX = lfn.DrivenVortex()
 
+# In the page itself, since a step can pass between two questions from outside.
+_PAUSE_AT = """(step) => {
+  const [button, , label] = document.getElementById("dye-player").children;
+  if (label.textContent === step && button.textContent === "Pause") button.click();
+  return label.textContent === step;
+}"""
+
 
 @pytest.fixture(scope="module")
 def network():
@@ -47,11 +54,9 @@ def test_dye_is_released_played_scrubbed_and_turned_round(dashboard, network):
 
     asked, label = len(dashboard.requests), page.locator("#dye-player span")
     page.click("#dye-player >> text=Play")
-    expect(label).to_have_text("Step 1, t = 2")
-    page.click("#dye-player >> text=Pause")
-    paused = label.inner_text()
+    page.wait_for_function(_PAUSE_AT, arg="Step 1, t = 2")
     page.wait_for_timeout(900)
-    assert label.inner_text() == paused
+    assert label.inner_text() == "Step 1, t = 2"
     page.fill("#dye-player input", "3")
     assert len(dashboard.requests) == asked
 
@@ -93,7 +98,7 @@ def test_a_box_shows_its_links_its_rings_and_its_sum(dashboard, network):
 
 def test_the_flow_moves_and_orbits_are_added_and_cleared(dashboard):
     page = dashboard.open("?view=flow&boxes=30").page
-    expect(page.locator("#stream-function svg")).to_be_visible(timeout=30_000)
+    expect(page.locator("#stream-function svg")).to_be_visible()
     still, asked = dashboard.painted("motion"), len(dashboard.requests)
     page.click("#motion-player >> text=Play")
     expect(page.locator("#motion-player span")).not_to_have_text("t = 0.00")
@@ -188,7 +193,7 @@ def test_every_control_explains_itself_and_its_formula_is_typeset(dashboard):
     assert page.locator(".control:not(:has(.explain))").count() == 0
     page.click("#right-picker .explain")
     assert page.inner_text("#help-title") == "In-eigenvector centrality"
-    expect(page.locator("#help-formula svg")).to_be_visible(timeout=30_000)
+    expect(page.locator("#help-formula svg")).to_be_visible()
     assert page.locator("#help-formula [data-mjx-error]").count() == 0
     named = page.eval_on_selector_all(".explain", "all => all.map(({value}) => value)")
     helps = dashboard.module("core/conversation.js").evaluate("({state}) => state.help")

@@ -17,10 +17,8 @@ ENDLESS = ("tau", "7.5")
 def start_endless_work(dashboard):
     dashboard.open("?boxes=160&tau=0.5&cutoff=1&epsilon=1")
     dashboard.enter(*ENDLESS)
-    expect(dashboard.page.locator("#map-right-card .badge")).to_contain_text("left", timeout=60_000)
-    expect(dashboard.page.locator("#status-text")).to_have_text(
-        "Advecting particles…", timeout=60_000
-    )
+    expect(dashboard.page.locator("#map-right-card .badge")).to_contain_text("left")
+    expect(dashboard.page.locator("#status-text")).to_have_text("Advecting particles…")
 
 
 def falls_idle(process):
@@ -51,7 +49,7 @@ def test_cancel_stops_the_work_and_keeps_the_labelled_preview(dashboard, server)
         expect(page.locator("#export-message")).to_contain_text("still a preview")
     page.keyboard.press("Escape")
     page.click("#resume")
-    expect(page.locator("#status-text")).to_have_text("Advecting particles…", timeout=30_000)
+    expect(page.locator("#status-text")).to_have_text("Advecting particles…")
     page.click("#cancel")
     assert falls_idle(server[1])
 
@@ -110,7 +108,7 @@ def test_page_outlives_a_restart_of_the_server(browser):
     with serving_here(create_app().server, port) as address:
         dashboard = Dashboard(browser, address).open("?boxes=30")
     dashboard.enter("cutoff", "5")
-    expect(dashboard.page.locator("#status-text")).to_contain_text("No answer", timeout=20_000)
+    expect(dashboard.page.locator("#status-text")).to_contain_text("No answer")
     with serving_here(create_app().server, port):
         dashboard.wait()
     expected = lfn.closeness(lfn.flow_network(lfn.DrivenVortex(), 30), "out", 5)

@@ -32,6 +32,9 @@ class Worker:
         targets = [Target(s.key, [s], lambda arrays: int(arrays["by"])) for s in stages]
         return self.jobs.ask(page, int(serial), targets)
 
+    def await_news(self, page, serial):
+        eventually(lambda: int(serial) in [lease.serial for lease in self.jobs._leases(page)])
+
     def marks(self, key, kind):
         return len([*self.folder.glob(f"{key}.{kind}.*")])
 
@@ -88,9 +91,10 @@ def test_one_computation_serves_both_and_outlives_its_own_pages_cancel(pair):
     eventually(lambda: here.marks("shared", "run"))
     job = here.ask("bob", 1, "shared")
     eventually(lambda: job.progress == ("Working", 0.5))
-    time.sleep(0.3)  # for the other to hear of bob
+    tell("await bob 1")
     here.ask("ann", 2)
-    time.sleep(0.3)
+    tell("await ann 2")
+    time.sleep(0.1)  # for it to stop, if it would
     assert not here.marks("shared", "end")
     here.let_go("shared")
     eventually(lambda: job.results)
@@ -148,8 +152,10 @@ def test_a_stage_that_two_workers_died_of_is_not_tried_again(pair):
 if __name__ == "__main__":
     worker = Worker(Path(sys.argv[1]))
     for words in map(str.split, sys.stdin):
+        if words[0] == "await":
+            worker.await_news(*words[1:])
         print("heard", flush=True)
         if words == ["write"]:
             write_often(worker.folder, 2)
-        else:
+        elif words[0] != "await":
             worker.ask(*words)

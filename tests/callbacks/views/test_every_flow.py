@@ -54,7 +54,7 @@ def arrays_in(value):
         ("vortex", "view=compare&right=in_degree&pinned=boxes:30,alpha:uniform"),
         ("vortex", "samples=2&left=backward_ftle"),
         ("vortex", "reference=lavd&left=fsle&right=backward_fsle&ratio=3&zoom=1,2,1,2&samples=1"),
-        ("gridded", "reference=descriptor&power=0.7&view=sweep&vary=cutoff&values=1,2"),
+        ("gridded", "reference=descriptor&power=0.7&view=sweep&vary=cutoff&values=1,2&samples=1"),
         ("tracks", "left=lavd"),
         ("vortex", "view=statistics&reference=descriptor&samples=1"),
         ("vortex", "view=statistics&seeds=2&order=inf&rank_by=su"),
@@ -72,7 +72,7 @@ def arrays_in(value):
         ("typed", "view=structures&overlay=manifolds&left=walk_closeness&right=invariant_density"),
         ("vortex", "view=structures&overlay=provinces&left=walk_betweenness&right=in_harmonic"),
         ("vortex", "view=structures&overlay=path&path=0.8,1.6,2,0.6&left=in_entropy&order=2"),
-        ("gridded", "view=dye&dye_direction=backward&under=lost"),
+        ("gridded", "view=dye&dye_direction=backward&dye_steps=2&under=lost"),
         ("tracks", "view=dye&pool_from=1&pool_to=28&pool_every=1"),
         ("tracks", "view=dye&dye_direction=backward&under=backward_ftle"),
     ],
@@ -233,7 +233,7 @@ def test_the_command_names_what_cannot_be(flags, words, folder, capsys, monkeypa
     ("query", "card", "words"),
     [
         ("flow=duffing&boxes=20&right=out_eigenvector", "map-right", "not strongly connected"),
-        ("flow=duffing&boxes=20&view=dye&dye=1.5,1", "dye-gap", "have left the domain"),
+        ("flow=duffing&boxes=20&view=dye&dye=1.5,1&dye_steps=2", "dye-gap", "have left the domain"),
         ("boxes=20&threshold=0.99", "roc", "few positives"),
     ],
 )

@@ -116,6 +116,13 @@ def test_page_outlives_a_restart_of_the_server(browser):
     dashboard.page.close()
 
 
+def test_a_proxys_own_page_is_no_answer_and_the_question_is_repeated(dashboard):
+    page = dashboard.open("?boxes=20").page
+    page.route("**/_dash-update-component", lambda route: route.fulfill(body="<h1>Wait"), times=1)
+    dashboard.set("boxes", "21")
+    assert dashboard.values("map-left").shape == (21, 21)
+
+
 def test_a_bad_value_gets_a_message_beside_its_control(dashboard):
     page = dashboard.open("?boxes=20&epsilon=1").page
     for setting, text in [("epsilon", "NaN"), ("tau", "<b>9"), ("boxes", "2")]:

@@ -15,7 +15,7 @@ function secret() {
 
 if (window.top !== window) {
   const [own, plainFetch] = [secret(), window.fetch];
-  // Dash sends its own requests, and has no hook for a header.
+  // Here, so that no request can be without it.
   window.fetch = (input, options) => {
     const request = new Request(input, options);
     request.headers.set("X-Lfn-Visitor", own);

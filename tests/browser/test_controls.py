@@ -11,6 +11,20 @@ def test_a_ticks_label_sets_exactly_its_value(dashboard):
         assert dashboard.box(setting).input_value() == label
 
 
+@pytest.mark.parametrize(
+    ("flow", "setting", "moved"),
+    [
+        ("stream-function&psi=a sin(x) sin(y)&x_range=0,pi&y_range=0,pi", "p_a", "0.99"),
+        ("bickley-jet&tau=2", "epsilon3", "0.29"),
+        ("double-gyre&tau=5&epsilon=0.21", "epsilon", "0.2"),  # to where the last flow had it
+    ],
+)
+def test_the_first_move_of_another_flows_slider_counts(flow, setting, moved, dashboard):
+    page = dashboard.open("?boxes=20&view=box").open(f"?boxes=20&view=box&flow={flow}").page
+    dashboard.settle(lambda: page.press(f"#{setting}-control [role=slider]", "ArrowLeft"))
+    assert dashboard.link[setting] == moved
+
+
 def test_a_reply_leaves_alone_what_is_being_typed(dashboard):
     page = dashboard.open("?boxes=30").page
     dashboard.box("tau").fill("1")

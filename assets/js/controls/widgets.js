@@ -1,6 +1,6 @@
 // Keeps Dash's widgets and the settings in step. A widget's id names its setting and its kind.
 // `edit` is all that Dash calls.
-import { change, isCurrent, state } from "../core/conversation.js";
+import { change, isCurrent } from "../core/conversation.js";
 import { addActions, byId, closest, controlOf, findAll, required } from "../core/dom.js";
 import { emit, on } from "../core/events.js";
 import { draft, stopDrafting } from "../plots/drafts.js";
@@ -48,11 +48,10 @@ function finishWidgets() {
   buildChoices();
 }
 
-/** Called at the start, with new controls, and when any widget's value changes, by whoever's hand. */
+/** Called at the start, and when any widget's value changes, by whoever's hand. */
 export function edit() {
   /** @type {Changes} */
   const changes = {};
-  const known = widgets.size;
   for (const { id, value } of dash_clientside.callback_context.inputs_list[0]) {
     const widget = widgets.get(keyOf(id)) ?? { id, value, reported: value };
     widgets.set(keyOf(id), widget);
@@ -64,7 +63,6 @@ export function edit() {
     }
   }
   if (Object.keys(changes).length) change(changes);
-  if (widgets.size > known && state) showValues(state);
   if (started) return;
   started = true;
   const watch = new MutationObserver(finishWidgets);
@@ -97,9 +95,8 @@ for (const type of ["pointerup", "pointercancel"]) {
 
 on("reply", (reply) => {
   if (!isCurrent(reply)) return;
-  if (reply.controls) expectControls(reply.controls, required(reply.state).controls);
+  if (reply.controls) replaceControls(reply.controls, required(reply.state).controls);
   receive(reply);
-  if (reply.controls) dash_clientside.set_props("flow-controls", { children: reply.controls });
 });
 
 /** @param {DashChildren | undefined} children @returns {Widget[]} */
@@ -109,15 +106,15 @@ function slidersIn(children) {
 }
 
 /** @param {DashChildren} controls @param {string} flow */
-function expectControls(controls, flow) {
+function replaceControls(controls, flow) {
   const holder = byId("flow-controls");
-  // A slider that comes again comes with its new value, which is no move by the user.
-  const coming = new Map(slidersIn(controls).map(({ id, value }) => [keyOf(id), value]));
-  for (const [key, widget] of widgets) {
-    if (coming.has(key)) widget.value = coming.get(key) ?? null;
-    else if (holder.contains(document.getElementById(`${widget.id.setting}-control`))) widgets.delete(key);
+  for (const [key, { id }] of widgets) {
+    if (holder.contains(document.getElementById(`${id.setting}-control`))) widgets.delete(key);
   }
+  // Dash says nothing of a new slider until it has moved.
+  for (const { id, value } of slidersIn(controls)) widgets.set(keyOf(id), { id, value, reported: value });
   holder.dataset.flow = flow;
+  dash_clientside.set_props(holder.id, { children: controls });
 }
 
 /** @param {PageState} state */

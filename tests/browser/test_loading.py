@@ -51,10 +51,9 @@ def test_the_page_works_under_a_prefix_keeps_its_modules_and_takes_up_an_upgrade
 def test_dash_waits_for_a_module_that_is_late(new_dashboard):
     page, held = new_dashboard.page, []
     page.route("**/js/core/numbers.js", lambda route: held.append(route))
-    page.goto(new_dashboard.address + "?boxes=20", wait_until="commit")
+    with page.expect_request("**/js/core/numbers.js"):
+        page.goto(new_dashboard.address + "?boxes=20", wait_until="commit")
     page.wait_for_function("document.readyState === 'interactive'", polling=50)
-    while not held:
-        page.wait_for_timeout(50)
     page.wait_for_timeout(1000)  # for Dash to start too early, if it would
     held[0].continue_()
     new_dashboard.wait()

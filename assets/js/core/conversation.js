@@ -32,7 +32,7 @@ function request(more) {
   return { page, serial, link, edits: { ...edits, ...more }, have, first, cancelled, export: file, controls };
 }
 
-/** Calls Dash's callback directly, since its own dispatch takes longer than most replies. */
+/** Calls Dash's callback directly, which spares the browser Dash's dispatch. */
 async function send() {
   const turn = ++asked;
   const inputs = [{ id: "request", property: "data", value: { ...request(), module: import.meta.url } }];

@@ -23,9 +23,9 @@ function qualityOf(name, panel, serial) {
   return last?.serial === serial || last?.final === panel.final ? "preview" : "stale";
 }
 
-/** @param {Reply} reply */
+/** @param {Reply} reply a current one */
 export async function receive(reply) {
-  if (!isCurrent(reply) || !accept(reply)) return;
+  if (!accept(reply)) return;
   const atHand = held();
   const finals = [];
   const errors = [];
